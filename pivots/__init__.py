@@ -1,0 +1,1 @@
+"""Smiles, the pivots that describe a volatility surface, and their moves."""
