@@ -1,0 +1,1 @@
+"""Contracts, symbols and the exchange calendar."""

@@ -1,0 +1,1 @@
+"""Market data in memory: canonical tables, price histories, and the checks on them."""
