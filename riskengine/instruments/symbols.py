@@ -1,0 +1,278 @@
+"""Tickers, option symbols and futures codes, as exchanges, vendors and brokers spell them."""
+
+import datetime as dt
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
+
+MONTH_CODES = "FGHJKMNQUVXZ"
+MONTH_NAMES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+CURRENCIES = frozenset(
+    re.findall(r"\w+", "USD EUR GBP JPY CHF CAD AUD NZD HKD SGD SEK NOK DKK MXN CNH CNY INR KRW")
+)
+
+# An option root has no room for a dot, and some brokers drop it from the stock's ticker too.
+_SHARE_CLASSES = re.findall(
+    r"\S+",
+    "AKO.A AKO.B BF.A BF.B BIO.B BRK.A BRK.B CRD.A CRD.B CWEN.A GEF.B GTN.A HEI.A HVT.A JW.A "
+    "LEN.B LGF.A LGF.B MOG.A MOG.B PBR.A RDS.A RDS.B UHAL.B WSO.B",
+)
+_TICKER_ALIASES = {ticker.replace(".", ""): ticker for ticker in _SHARE_CLASSES} | {
+    "GSPC": "SPX",
+    "VIX_3M": "VIX3M",
+    "VIX_6M": "VIX6M",
+    "VIX_9D": "VIX9D",
+}
+_INDEX_ROOTS = {
+    "SPXW": "SPX",
+    "SPXQ": "SPX",
+    "SPXPM": "SPX",
+    "NDXP": "NDX",
+    "RUTW": "RUT",
+    "RUTQ": "RUT",
+    "VIXW": "VIX",
+    "DJXW": "DJX",
+    "XEO": "OEX",
+}
+
+_DECORATED = re.compile(
+    r"(?:(?:NYSE|NASDAQ|AMEX|ARCA|NYSEARCA|BATS|CBOE|I):|[\^_.])?(.+?)(?: U[SNWQP])?"
+    r"(?: EQUITY| INDEX)?"
+)
+_SHARE_CLASS = re.compile(r"([A-Z]{1,5})[-/_ ]([A-Z]|P[A-Z]{1,2}|WS|WT|UN|RT)")
+_TICKER = re.compile(r"[A-Z0-9][A-Z0-9._&=/-]{0,39}")
+_CUSIP = re.compile(r"(?:US(?=912\w{7}$))?([0-9]{3}[0-9A-Z]{5}[0-9])(?:(?<=US.{9})[0-9])?")
+_OPTION_LIKE = re.compile(r"[0-9]{5}[CP][0-9]|[0-9]{6}[A-Z]|[0-9][CP][0-9]{5}")
+
+_OCC = r"^[A-Z][A-Z0-9.]{0,6} *[0-9]{6}[CP][0-9]{8}$"
+_ROOT = r"[$^]?(?P<root>[A-Z][A-Z0-9]{0,5}?(?:[./ -][A-Z][0-9]?)?)"
+_STRIKE = r"\$?(?P<strike>[0-9][0-9,]{0,7}(?:\.[0-9]*)?|\.[0-9]+)"
+_RIGHT = r"(?P<right>[CP])(?:ALL|UT)?"
+_YYMMDD = r"(?P<year>[0-9]{2})(?P<month>[0-9]{2})(?P<day>[0-9]{2})"
+_DAY, _YEAR = r"(?P<day>[0-9]{1,2})", r"(?P<year>[0-9]{4}|[0-9]{2})"
+_MONTH = rf"(?P<month>{'|'.join(MONTH_NAMES)})"
+_SPELLED_DATES = (
+    rf"(?P<month>[0-9]{{1,2}})/{_DAY}/{_YEAR}",
+    rf"(?P<year>[0-9]{{4}})-?(?P<month>[0-9]{{2}})-?{_DAY}",
+    rf"{_DAY}[ -]?{_MONTH}[ -]?{_YEAR}",
+    rf"{_MONTH} ?{_DAY}(?:,? | ?'){_YEAR}",
+)
+_CONTRACT = rf"/(?P<root>[A-Z0-9]{{2,4}}?)(?P<code>[{MONTH_CODES}])(?P<digits>[0-9]{{1,2}})"
+# Kept as text: `re` compiles them on first use, and most books hold none but OCC symbols.
+_OPTION_SPELLINGS = (
+    rf"(?:O:|[-+.])? ?{_ROOT} ?{_YYMMDD}{_RIGHT}{_STRIKE}",
+    rf"{_ROOT}_(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})(?P<year>[0-9]{{2}}){_RIGHT}{_STRIKE}",
+    *(
+        rf"{_ROOT}(?: US)? {date} {terms}(?: EQUITY| INDEX)?"
+        for date in _SPELLED_DATES
+        for terms in (f"{_STRIKE} ?{_RIGHT}", f"{_RIGHT} ?{_STRIKE}")
+    ),
+)
+_FUTURE_OPTION = rf"\.?{_CONTRACT}(?: ?[A-Z0-9]+)? {_YYMMDD}{_RIGHT}{_STRIKE}"
+_FUTURE = rf"{_CONTRACT}(?::[A-Z]+)?"
+_FUTURE_ROOT = r"(/[A-Z0-9]{1,4})(?::[A-Z]+)?"
+
+
+class Symbol(NamedTuple):
+    """What one symbol says. ``contract_month`` is the first day of a future's month."""
+
+    kind: str
+    underlying: str = ""
+    root: str = ""
+    expiry: dt.date | None = None
+    strike: float = np.nan
+    right: str = ""
+    contract_month: dt.date | None = None
+
+
+_UNKNOWN = Symbol("unknown")
+
+
+def canonical_ticker(text: str) -> str:
+    """The one spelling of a ticker: ``BF-B`` and ``bf b`` give ``BF.B``, ``^SPX`` gives ``SPX``."""
+    ticker = " ".join(text.upper().split())
+    if not ticker.isalnum():
+        if ticker.startswith("$") and ticker[1:] not in CURRENCIES:
+            ticker = ticker[1:].removesuffix(".X")
+        if bare := _DECORATED.fullmatch(ticker):
+            ticker = bare[1]
+        if share_class := _SHARE_CLASS.fullmatch(ticker):
+            ticker = f"{share_class[1]}.{share_class[2]}"
+    return _TICKER_ALIASES.get(ticker, ticker)
+
+
+def is_adjusted(root: str) -> bool:
+    """Whether a root's last digit marks a deliverable other than 100 shares."""
+    return root[-1:].isdigit() and not root.startswith("/")
+
+
+def underlying_of_root(root: str) -> str:
+    """The ticker behind an option root: ``SPXW`` gives ``SPX``, and ``XYZ1`` gives ``XYZ``."""
+    ticker = canonical_ticker(root[:-1] if is_adjusted(root) else root)
+    return _INDEX_ROOTS.get(ticker, ticker)
+
+
+def canonical_root(root: str) -> str:
+    """The one spelling of an option root. ``BFB`` gives ``BF.B``, so that contracts match."""
+    return canonical_ticker(root[:-1]) + root[-1] if is_adjusted(root) else canonical_ticker(root)
+
+
+def parse_symbol(text: str, near: dt.date | None = None) -> Symbol:
+    """Understand one symbol, in any known spelling; its kind is ``unknown`` if there is none.
+
+    A future's one-digit year is the one nearest to ``near``, which is today unless given.
+    """
+    text = " ".join(text.upper().split())
+    if text.startswith("$") and text[1:] in CURRENCIES:
+        return Symbol("cash", text)
+    try:
+        if text.startswith(("/", "./")):
+            return _parse_future(text, near)
+        if len(text) > 8 and (option := _parse_option(text)):
+            return option
+    except ValueError:  # a day that no calendar has, or a strike that cannot be trusted
+        return _UNKNOWN
+    if cusip := _CUSIP.fullmatch(text):
+        return Symbol("bond", cusip[1])
+    ticker = canonical_ticker(text)
+    if _TICKER.fullmatch(ticker) and not _OPTION_LIKE.search(ticker):
+        return Symbol("stock", ticker)
+    return _UNKNOWN
+
+
+def parse_symbols(symbols: pd.Series, near: dt.date | None = None) -> pd.DataFrame:
+    """The fields of `Symbol` for each of ``symbols``, on the same index.
+
+    Each distinct symbol is parsed once, and OCC symbols without a Python loop.
+    """
+    codes, distinct = pd.factorize(symbols, use_na_sentinel=False)
+    texts = pc.fill_null(pa.array(distinct.astype("str"), pa.large_string()), "")
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.combine_chunks()
+    fields = symbol_fields(texts, near)
+    return pd.DataFrame({name: values[codes] for name, values in fields.items()}, symbols.index)
+
+
+def symbol_fields(texts: pa.Array, near: dt.date | None = None) -> dict[str, Any]:
+    """The fields of `Symbol` as arrays, for distinct ``texts`` with no nulls."""
+    is_occ = pc.match_substring_regex(texts, _OCC).to_numpy(zero_copy_only=False)
+    roots, root_codes, expiries, strikes, is_put = _split_occ(texts.filter(is_occ))
+    others = [parse_symbol(text, near) for text in texts.filter(~is_occ).to_pylist()]
+
+    # A short table of kinds of symbol: a call and a put on each root, then all the others.
+    options = [
+        Symbol("option", underlying_of_root(root), canonical_root(root), right=right)
+        for root in roots
+        for right in "CP"
+    ]
+    table = [_UNKNOWN, *options, *others]
+    sound = ~np.isnat(expiries) & (strikes > 0)
+    rows = np.empty(len(texts), np.int64)
+    rows[is_occ] = np.where(sound, 1 + 2 * root_codes + is_put, 0)
+    rows[~is_occ] = 1 + len(options) + np.arange(len(others))
+
+    fields: dict[str, Any] = {}
+    for name, values in zip(Symbol._fields, zip(*table, strict=True), strict=True):
+        if name in ("expiry", "contract_month"):
+            fields[name] = np.array(values, "datetime64[D]").astype("datetime64[s]")[rows]
+        elif name == "strike":
+            fields[name] = np.array(values)[rows]
+        else:
+            fields[name] = pd.array(values, dtype="str").take(rows)
+    occ_rows = np.flatnonzero(is_occ)[sound]
+    fields["expiry"][occ_rows] = expiries[sound]
+    fields["strike"][occ_rows] = strikes[sound]
+    return fields
+
+
+def option_symbols(
+    root: ArrayLike, expiry: ArrayLike, strike: ArrayLike, right: ArrayLike
+) -> NDArray[np.object_]:
+    """Unpadded OCC symbols, such as ``AAPL261218P00300000``, for arrays of one length."""
+    day_codes, days = pd.factorize(
+        np.asarray(expiry).astype("datetime64[D]").astype(np.int64), use_na_sentinel=False
+    )
+    spelled = [str(day)[2:].replace("-", "") for day in days.astype("datetime64[D]")]
+    thousandths = np.rint(np.nan_to_num(np.asarray(strike, np.float64)) * 1000).astype(np.int64)
+    symbols = pc.binary_join_element_wise(
+        pa.array(np.asarray(root, object), pa.string()),
+        pa.array(spelled, pa.string()).take(day_codes),
+        pa.array(np.asarray(right, object), pa.string()),
+        pc.ascii_lpad(pa.array(thousandths).cast(pa.string()), 8, "0"),
+        "",
+    )
+    return np.asarray(symbols.to_numpy(zero_copy_only=False), object)
+
+
+def _split_occ(texts: pa.Array) -> tuple[list[str], Any, Any, Any, Any]:
+    """Distinct roots, and each symbol's root among them, expiry, strike and put flag."""
+    raw = texts.cast(pa.large_binary())
+
+    def piece(start: int, stop: int) -> pa.Array:
+        return pc.binary_slice(raw, start, stop).cast(pa.large_string())
+
+    roots = piece(0, -15).dictionary_encode()
+    yymmdd = piece(-15, -9).cast(pa.int64()).to_numpy()
+    month, day = yymmdd // 100 % 100, yymmdd % 100
+    months = ((yymmdd // 10_000 + 30) * 12 + month - 1).astype("datetime64[M]")
+    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    expiries = first + (day - 1)
+    expiries[(month < 1) | (month > 12) | (day < 1) | (expiries >= following)] = None
+    return (
+        [root.rstrip() for root in roots.dictionary.to_pylist()],
+        roots.indices.to_numpy(),
+        expiries,
+        piece(-8, 64).cast(pa.int64()).to_numpy() / 1000,
+        pc.equal(piece(-9, -8), "P").to_numpy(zero_copy_only=False),
+    )
+
+
+def _parse_option(text: str) -> Symbol | None:
+    for spelling in _OPTION_SPELLINGS:
+        if match := re.fullmatch(spelling, text):
+            root = canonical_root(match["root"])
+            return Symbol("option", underlying_of_root(root), root, *_option_terms(match))
+    return None
+
+
+def _parse_future(text: str, near: dt.date | None) -> Symbol:
+    if match := re.fullmatch(_FUTURE_OPTION, text):
+        root, terms = "/" + match["root"], _option_terms(match)
+        return Symbol("future_option", root, root, *terms, _contract_month(match, terms[0]))
+    if match := re.fullmatch(_FUTURE, text):
+        root = "/" + match["root"]
+        month = _contract_month(match, near or dt.date.today())
+        return Symbol("future", root, root, contract_month=month)
+    if match := re.fullmatch(_FUTURE_ROOT, text):
+        return Symbol("future", match[1], match[1])
+    return _UNKNOWN
+
+
+def _contract_month(match: re.Match[str], near: dt.date) -> dt.date:
+    digits = match["digits"]
+    earliest = near.year - 5
+    year = 2000 + int(digits) if len(digits) == 2 else earliest + (int(digits) - earliest) % 10
+    return dt.date(year, MONTH_CODES.index(match["code"]) + 1, 1)
+
+
+def _option_terms(match: re.Match[str]) -> tuple[dt.date, float, str]:
+    year, month, written = int(match["year"]), match["month"], match["strike"]
+    expiry = dt.date(
+        year + 2000 if year < 100 else year,
+        int(month) if month.isdigit() else MONTH_NAMES.index(month) + 1,
+        int(match["day"]),
+    )
+    if written.isdigit() and len(written) == 8:
+        strike = int(written) / 1000
+    elif re.fullmatch(r"(0|[1-9][0-9]{0,4}|[1-9][0-9]?,[0-9]{3})?(\.[0-9]*)?", written):
+        strike = float(written.replace(",", ""))
+    else:  # an OCC strike that lost a digit would be wrong by a factor of a thousand
+        raise ValueError(written)
+    if strike <= 0:
+        raise ValueError(written)
+    return expiry, strike, match["right"]
