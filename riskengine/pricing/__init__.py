@@ -1,0 +1,1 @@
+"""Option prices, implied vols, and the revaluation of contracts in scenarios."""
