@@ -1,0 +1,1 @@
+"""Volatilities and correlations of many series, without ever forming their full matrix."""

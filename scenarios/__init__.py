@@ -1,0 +1,1 @@
+"""Keyed joint draws, correlation regimes and conditional stress moves."""

@@ -1,0 +1,79 @@
+"""The parts of a joint draw that all series share, and the step from draws to bounded moves."""
+
+from functools import lru_cache
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.keys import stream_keys
+from scenarios.noise import normals
+
+_POOL = 400_000  # chi-square draws from which the mixing variable's quantiles are read
+_SLAB = 16  # dates whose noise is held at once: it stays in cache, and memory stays small
+
+
+def common_draws(
+    basis: NDArray[np.float32], dates: NDArray[np.datetime64], seed: int, count: int
+) -> NDArray[np.float32]:
+    """Independent standard normal draws of the common factors: (factors, count).
+
+    ``basis`` is (dates, factors), orthonormal. The noise belongs to the dates, so an eigenvector's
+    sign cancels against its loadings, and a window that moves by a day keeps nearly all its noise.
+    """
+    keys = stream_keys(seed, "date", dates.astype(np.int64).tolist())
+    draws = np.zeros((basis.shape[1], count), dtype=np.float32)
+    step = max(_SLAB, 4 * basis.shape[1])
+    for start in range(0, len(dates), step):
+        draws += basis[start : start + step].T @ normals(keys[start : start + step], count)
+    return draws
+
+
+@lru_cache(maxsize=8)
+def student_mixing(seed: int, degrees_of_freedom: float, count: int) -> NDArray[np.float32]:
+    """What scales a scenario's normal draws into Student t draws of unit variance: (count,).
+
+    The values are stratified. Sampling error here would move every account's margin the same way.
+    """
+    generator = np.random.default_rng(stream_keys(seed, "mixing", [""]))
+    stride = max(_POOL // count, 1)
+    pool = np.sort(generator.chisquare(degrees_of_freedom, count * stride))
+    strata = generator.permutation(pool[stride // 2 :: stride])
+    return np.sqrt((degrees_of_freedom - 2) / strata).astype(np.float32)
+
+
+def historical_days(
+    dates: NDArray[np.datetime64], seed: int, horizon: int, count: int
+) -> NDArray[np.int64]:
+    """Rows of ``dates`` drawn with replacement, one for each day of each path: (horizon, count).
+
+    Each date bids a keyed number and the highest wins, so few paths change as the window moves.
+    """
+    days = np.zeros((horizon, count), dtype=np.int64)
+    best = np.full((horizon, count), -np.inf, dtype=np.float32)
+    keys = stream_keys(seed, "history", dates.astype(np.int64).tolist())
+    for row in range(len(keys)):
+        bids = normals(keys[row : row + 1], horizon * count).reshape(horizon, count)
+        days[bids > best] = row
+        np.maximum(best, bids, out=best)
+    return days
+
+
+@numba.njit(cache=True, nogil=True)
+def scale_and_bound(
+    draws: NDArray[np.float32],
+    mixing: NDArray[np.float32],
+    max_sds: float,
+    terms: NDArray[np.float32],
+) -> None:
+    """Turn ``draws`` (series, scenarios) into moves, in place.
+
+    ``terms`` is (series, 4): standard deviation, drift, lowest move and highest move.
+    """
+    limit = np.float32(max_sds)
+    for row in range(len(draws)):
+        sd, drift, lowest, highest = terms[row]
+        moves = draws[row]
+        for scenario in range(len(moves)):
+            score = min(max(moves[scenario] * mixing[scenario], -limit), limit)
+            moves[scenario] = min(max(drift + sd * score, lowest), highest)
