@@ -1,0 +1,188 @@
+"""Cash dividends ahead: those announced, and the last year's schedule projected."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import DAYS_PER_YEAR, BoolArray, Float64Array, IntArray
+from riskengine.calibration.groups import (
+    day_numbers,
+    group_bounds,
+    group_median,
+    group_sum,
+    run_starts,
+    text_codes,
+)
+from riskengine.notices import Notice
+
+YEAR = 364  # Whole weeks, so that a projected ex-date keeps its weekday.
+LOOK_BACK_DAYS = 800
+SPECIAL_RATIO = 2.5
+
+MESSAGES = {
+    "projected-dividends": "Dividends not yet announced are projected from the last year's.",
+    "special-dividend": "A dividend that looks like a one-off is not projected.",
+    "suspended-dividends": (
+        "No dividends are projected: they have stopped, or the dividends table is out of date."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class _Payments:
+    """Dividends sorted by payer and day. Days count from the valuation date."""
+
+    payer: IntArray
+    day: IntArray
+    amount: Float64Array
+
+    def take(self, rows: BoolArray | IntArray) -> "_Payments":
+        return _Payments(self.payer[rows], self.day[rows], self.amount[rows])
+
+    def gaps(self) -> Float64Array:
+        """Days since the payer's dividend before, NaN for its first."""
+        return np.where(run_starts(self.payer), np.nan, np.diff(self.day, prepend=0))
+
+    def last(self, values: Float64Array | IntArray, payers: int) -> Float64Array:
+        """(payers,): the value at each payer's last dividend, NaN where it has none."""
+        bounds = group_bounds(self.payer, payers)
+        return np.where(np.diff(bounds) > 0, np.append(values, np.nan)[bounds[1:] - 1], np.nan)
+
+    def near(self, payer: IntArray, day: IntArray) -> tuple[Float64Array, Float64Array]:
+        """The distance in days to the same payer's nearest dividend, and its amount."""
+        stride = 1e6  # Days between payers on one shared axis.
+        own = np.concatenate([[-np.inf], self.payer * stride + self.day, [np.inf]])
+        wanted = payer * stride + day
+        after = np.searchsorted(own, wanted)
+        nearest = after - (wanted - own[after - 1] < own[after] - wanted)
+        return np.abs(own[nearest] - wanted), np.pad(self.amount, 1)[nearest]
+
+
+def dividend_schedules(
+    dividends: pd.DataFrame, date: datetime.date, years: float = 3.5
+) -> tuple[pd.DataFrame, tuple[Notice, ...]]:
+    """Dividends that go ex after ``date`` and within ``years``, sorted by symbol and ex-date.
+
+    The columns are ``symbol``, ``ex_date``, ``amount`` and ``projected``. A row of ``dividends``
+    dated after ``date`` counts as announced.
+    """
+    today = np.datetime64(date, "D")
+    payer, symbols = text_codes(dividends["symbol"])
+    day = day_numbers(dividends["ex_date"]) - today.astype(np.int64)
+    known = _Payments(payer, day, dividends["amount"].to_numpy(np.float64))
+    horizon = int(years * DAYS_PER_YEAR)
+    known = known.take((day > -LOOK_BACK_DAYS) & (day <= horizon))
+    known = known.take(np.lexsort((known.day, known.payer)))
+
+    announced = known.take((known.day > 0) & (known.amount > 0))
+    projected, flags = _project(known, len(symbols), horizon)
+    payer = np.concatenate([announced.payer, projected.payer])
+    day = np.concatenate([announced.day, projected.day])
+    order = np.lexsort((day, payer))
+    schedules = pd.DataFrame(
+        {
+            "symbol": symbols[payer[order]],
+            "ex_date": (today + day[order]).astype("datetime64[s]"),
+            "amount": np.concatenate([announced.amount, projected.amount])[order],
+            "projected": order >= len(announced.day),
+        }
+    )
+    notices = (
+        Notice(symbol, kind, MESSAGES[kind])
+        for kind, flagged in flags.items()
+        for symbol in symbols[flagged].tolist()
+    )
+    return schedules, tuple(sorted(notices))
+
+
+def _project(known: _Payments, payers: int, horizon: int) -> tuple[_Payments, dict[str, BoolArray]]:
+    """Each payer's last year of regular dividends, repeated, and the payers due each notice."""
+    paid = known.take(known.amount > 0)
+    regular, special = _regular(paid, payers)
+    period = np.minimum(group_median(regular.gaps(), regular.payer, payers), YEAR)
+    past = regular.take(regular.day <= 0)
+    # Dividend files lag, so one missed payment is not yet a suspension.
+    patience = np.maximum(period + np.minimum(1.5 * period, 140), 120)
+    suspended = regular.last(regular.day, payers) < -patience
+    suspended |= known.last(known.amount, payers) == 0
+
+    year_start = past.last(past.day, payers) - YEAR + period / 2
+    year = past.take((past.day > year_start[past.payer]) & ~suspended[past.payer])
+    # A payer of level amounts goes on at its latest. Others vary with the season.
+    repeated = ~run_starts(year.payer, year.amount)
+    level = group_sum(repeated, year.payer, payers) > 0
+    latest = regular.last(regular.amount, payers)
+    amount = np.where(level[year.payer], latest[year.payer], year.amount)
+
+    shifts = YEAR * np.arange(1, (horizon + LOOK_BACK_DAYS) // YEAR + 2)
+    ahead = _Payments(
+        np.repeat(year.payer, len(shifts)),
+        (year.day[:, None] + shifts).ravel(),
+        np.repeat(amount, len(shifts)),
+    )
+    distance, _ = regular.near(ahead.payer, ahead.day)
+    ahead = ahead.take(
+        (ahead.day > 0) & (ahead.day <= horizon) & (distance > period[ahead.payer] / 2)
+    )
+    return ahead, {
+        "projected-dividends": group_sum(ahead.amount, ahead.payer, payers) > 0,
+        "special-dividend": group_sum(special & (paid.day > -YEAR), paid.payer, payers) > 0,
+        "suspended-dividends": suspended,
+    }
+
+
+def _regular(paid: _Payments, payers: int) -> tuple[_Payments, BoolArray]:
+    """The dividends that belong to a schedule, and which of ``paid`` hold a one-off."""
+    usual = group_median(paid.amount, paid.payer, payers)[paid.payer]
+    before = paid.gaps()
+    after = np.roll(before, -1)
+    period = group_median(before, paid.payer, payers)[paid.payer]
+    distance, year_before = paid.near(paid.payer, paid.day - YEAR)
+    yearly = (distance < 30) & (year_before > paid.amount / 2)
+    odd = ~yearly & (np.abs(paid.amount / usual - 1) > 0.25)
+    large = odd & (paid.amount > SPECIAL_RATIO * usual)
+    nearest = np.fmin(before, after)
+    off_cycle = (odd & (nearest < 0.6 * period)) | (large & (nearest < 0.8 * period))
+    alone = np.isnan(period) | (nearest > 1.25 * YEAR)
+    # Two large amounts in a row are a raise. One alone is a special paid with the regular one.
+    raised = (np.roll(large, 1) & (before > 0)) | (np.roll(large, -1) & (after > 0))
+    topped_up = large & ~raised
+    regular = _Payments(paid.payer, paid.day, np.where(topped_up, usual, paid.amount))
+    return regular.take(~off_cycle & ~alone), off_cycle | alone | topped_up
+
+
+@dataclass(frozen=True)
+class DividendTable:
+    """Schedules as the pricers take them: (underlyings, most dividends), padded with zeros."""
+
+    years: Float64Array
+    amounts: Float64Array
+
+    def present_value(self, row: IntArray, years: Float64Array, rate: Float64Array) -> Float64Array:
+        """(n,) value of the dividends of underlyings ``row`` that go ex within ``years``."""
+        value = np.zeros(len(row))
+        for when, amount in zip(self.years.T, self.amounts.T, strict=True):
+            value += np.where(when[row] <= years, amount[row] * np.exp(-rate * when[row]), 0)
+        return value
+
+
+def dividend_table(
+    schedules: pd.DataFrame, symbols: pd.Index, date: datetime.date
+) -> DividendTable:
+    """The result of ``dividend_schedules`` as arrays, with a row for each of ``symbols``."""
+    if schedules.empty:
+        return DividendTable(np.zeros((len(symbols), 1)), np.zeros((len(symbols), 1)))
+    payer, payers = text_codes(schedules["symbol"])
+    day = day_numbers(schedules["ex_date"]) - np.datetime64(date, "D").astype(np.int64)
+    due = _Payments(
+        symbols.get_indexer(payers)[payer], day, schedules["amount"].to_numpy(np.float64)
+    )
+    due = due.take((due.payer >= 0) & (due.day > 0))
+    due = due.take(np.lexsort((due.day, due.payer)))
+    column = np.arange(len(due.day)) - group_bounds(due.payer, len(symbols))[due.payer]
+    years, amounts = np.zeros((2, len(symbols), column.max(initial=0) + 1))
+    years[due.payer, column] = due.day / DAYS_PER_YEAR
+    amounts[due.payer, column] = due.amount
+    return DividendTable(years, amounts)
