@@ -6,7 +6,7 @@ a position's ``row``.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,11 +44,9 @@ class Schema:
 
 
 def _columns(names: str) -> dict[str, str]:
-    text = (
-        "symbol underlying root right style time kind tracks deliverable account group problem"
-    ).split()
+    text = "symbol underlying root right style time kind tracks deliverable account group problem"
     dtypes = (
-        dict.fromkeys(text, TEXT)
+        dict.fromkeys(text.split(), TEXT)
         | dict.fromkeys(["date", "expiry", "ex_date", "since", "start", "contract_month"], DATE)
         | {"raw": FLAG, "collateral": FLAG, "row": COUNT}
     )
@@ -107,13 +105,17 @@ TABLES: dict[str, Schema] = {
     ),
 }
 MARKET_TABLES = tuple(name for name in TABLES if name != "positions")
+# Rows of these tables count only on the exchange's sessions. Bonds keep other holidays.
+SESSION_TABLES = ("closes", "chains", "surfaces", "futures")
+# Closes that are held gain a column, which ``market.restatements`` explains.
+_HELD_CLOSES = replace(TABLES["closes"], columns={**TABLES["closes"].columns, "link": NUMBER})
 
 
 def market_schema(table: str) -> Schema:
-    """The schema of a table of market data, which positions are not."""
+    """The schema of a table as a source of market data holds it."""
     if table not in MARKET_TABLES:
         raise InputError(f"there is no market table {table!r}; use {', '.join(MARKET_TABLES)}")
-    return TABLES[table]
+    return _HELD_CLOSES if table == "closes" else TABLES[table]
 
 
 def empty(table: str) -> pd.DataFrame:

@@ -1,0 +1,175 @@
+"""Doubts about market data, as one notice for each symbol and kind. No check alters a value."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import BoolArray, DateArray, Float64Array, IntArray, TextArray
+from riskengine.market.rows import on_holiday, row_days
+from riskengine.market.schema import market_schema
+from riskengine.notices import Notice
+
+STALE_SESSIONS = 5  # a close repeated this often in a row is stale
+CONTEXT_SESSIONS = 40  # the history against which a jump is judged
+_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+_SMALLEST_JUMP = np.log(1.45)
+_USUAL_MOVE = 0.02  # of a name with no history yet
+
+
+def summarise(kind: str, found: pd.DataFrame, message: str, unit: str = "row") -> list[Notice]:
+    """A notice for each symbol of ``found``, whose rows are in date order within a symbol.
+
+    ``message`` is formatted with the columns of the symbol's last row, with ``first`` and ``last``
+    from the ``date`` column, and with ``count``, which reads "1 row" or "3 rows".
+    """
+    if found.empty:
+        return []
+    owner = pd.factorize(found["symbol"])[0]
+    _, firsts, counts = np.unique(owner, return_index=True, return_counts=True)
+    lasts = len(owner) - 1 - np.unique(owner[::-1], return_index=True)[1]
+    days = found["date"].to_numpy().astype("datetime64[D]")
+    rows: list[dict[Any, Any]] = found.take(lasts).to_dict("records")
+    for row, first, last, count in zip(rows, days[firsts], days[lasts], counts, strict=True):
+        row.update(first=first, last=last, count=f"{count:,} {unit}{'s' * int(count != 1)}")
+    return [Notice(row["symbol"], kind, message.format(**row)) for row in rows]
+
+
+def locate(table: str, held: pd.DataFrame) -> pd.DataFrame:
+    """The ``symbol`` and ``date`` of a table's rows, as ``summarise`` wants them."""
+    column = market_schema(table).symbol
+    symbols = held[column].array if column else ""
+    return pd.DataFrame({"date": row_days(table, held), "symbol": symbols})
+
+
+def check_rows(table: str, held: pd.DataFrame) -> list[Notice]:
+    """The doubts that single rows raise: dates on holidays, and crossed quotes."""
+    notices = summarise(
+        "holiday-date",
+        locate(table, held[on_holiday(table, row_days(table, held))]),
+        f"The {table} have {{count}} dated when the exchange was closed, the last on {{last}}. "
+        "Such rows are not used.",
+    )
+    if table == "chains":
+        notices += summarise(
+            "crossed-quote",
+            locate(table, held[(held["bid"] > held["ask"]) & (held["ask"] > 0)]),
+            "The bid is above the ask in {count}, the last on {last}.",
+            unit="quote",
+        )
+    return notices
+
+
+def holiday_notices(days: Iterable[np.datetime64]) -> list[Notice]:
+    """The notice that the closes of these holidays are left out."""
+    listed = ", ".join(str(day) for day in days)
+    message = f"Closes dated when the exchange was closed are not used: {listed}."
+    return [Notice("", "holiday-date", message)] if listed else []
+
+
+def stale_notices(dates: DateArray, symbols: TextArray, closes: Float64Array) -> list[Notice]:
+    """Closes (T, n) that stay exactly the same for ``STALE_SESSIONS`` sessions or more."""
+    same = closes[1:] == closes[:-1]
+    stale = same[STALE_SESSIONS - 1 :].copy()
+    for lag in range(1, STALE_SESSIONS):
+        stale &= same[STALE_SESSIONS - 1 - lag : -lag]
+    notices = []
+    for column in np.flatnonzero(stale.any(axis=0)):
+        last = STALE_SESSIONS + np.flatnonzero(stale[:, column])[-1]
+        message = (
+            f"The close stayed at {closes[last, column]:g} for {STALE_SESSIONS} or more sessions "
+            f"up to {dates[last]}. If the feed had stopped, the risk is understated."
+        )
+        notices.append(Notice(str(symbols[column]), "unchanged-close", message))
+    return notices
+
+
+def gap_notices(gaps: pd.DataFrame) -> list[Notice]:
+    """``gaps`` has the ``symbol``, the ``date`` closes resume, ``missing`` sessions and ``move``."""
+    return summarise(
+        "gap-in-closes",
+        gaps,
+        "The closes have {count}; the last is {missing} session(s) long and ends on {last}. The "
+        "move across it, {move:+.1%}, counts on that day, scaled to one session.",
+        unit="gap",
+    )
+
+
+def split_notices(surprises: pd.DataFrame) -> list[Notice]:
+    """Splits that the closes contradict, with ``symbol``, ``date``, ``ratio`` and ``applied``."""
+    if surprises.empty:
+        return []
+    return summarise(
+        "split-applied",
+        surprises[surprises["applied"]],
+        "The closes were given as adjusted, but jump at {count}, the last of ratio {ratio:g} on "
+        "{last}. The returns are adjusted for that.",
+        unit="split",
+    ) + summarise(
+        "split-not-applied",
+        surprises[~surprises["applied"]],
+        "The closes were given as raw, but show no jump at {count}, the last of ratio {ratio:g} on "
+        "{last}. The returns are not adjusted a second time.",
+        unit="split",
+    )
+
+
+def jump_notices(
+    dates: DateArray, symbols: TextArray, returns: Float64Array, first: int = 0
+) -> list[Notice]:
+    """Jumps in the daily log ``returns`` (T, n), from row ``first`` on.
+
+    A jump looks like a split when it is near a usual ratio and comes out of calm. One that follows
+    a day of turmoil, or is near no ratio, is reported only if the price halves or doubles.
+    """
+    large = (returns[first:] > _SMALLEST_JUMP) | (returns[first:] < -_SMALLEST_JUMP)
+    rows, columns = np.divmod(np.flatnonzero(large), len(symbols) or 1)
+    if not len(rows):
+        return []
+    rows += first
+    move = returns[rows, columns]
+    usual, calm = _context(returns, rows, columns)
+    ratio, size = nearest_split(move), np.abs(move)
+    abrupt = size > 5 * usual
+    like_split = abrupt & calm & (np.abs(size - np.log(ratio)) < np.maximum(3 * usual, 0.03))
+    found = pd.DataFrame(
+        {
+            "symbol": symbols[columns],
+            "date": dates[rows],
+            "move": np.expm1(move),
+            "ratio": np.where(move < 0, ratio, 1 / ratio),
+        }
+    )
+    return summarise(
+        "possible-split",
+        found[like_split],
+        "The move of {move:+.1%} on {last} looks like an unadjusted split ({count} in all). It "
+        "counts as a real move. If it was a split, load it with --splits: symbol {symbol}, date "
+        "{last}, and the new shares for each old one, about {ratio:.3g}, as the ratio.",
+        unit="such jump",
+    ) + summarise(
+        "large-move",
+        found[abrupt & ~like_split & (size > np.log(2))],
+        "The move of {move:+.1%} on {last} counts as a real one ({count} in all). If the close is "
+        "wrong, load the right one.",
+        unit="such jump",
+    )
+
+
+def nearest_split(log_moves: Float64Array) -> Float64Array:
+    """The usual split ratio, above 1, that is nearest to the size of each move."""
+    sizes = np.log(_SPLITS)
+    return _SPLITS[np.searchsorted((sizes[1:] + sizes[:-1]) / 2, np.abs(log_moves))]
+
+
+def _context(
+    returns: Float64Array, rows: IntArray, columns: IntArray
+) -> tuple[Float64Array, BoolArray]:
+    """A robust daily sd before each of these returns, and whether the day before was ordinary."""
+    before = rows[:, None] - np.arange(1, CONTEXT_SESSIONS + 1)
+    sizes = np.where(before >= 0, np.abs(returns[np.maximum(before, 0), columns[:, None]]), np.nan)
+    known = np.isfinite(sizes).sum(axis=1)
+    median = np.sort(sizes, axis=1)[np.arange(len(rows)), known // 2]
+    usual = np.where(known >= 5, 1.48 * median, _USUAL_MOVE)
+    return usual, ~(sizes[:, 0] > np.maximum(5 * usual, 0.15))
