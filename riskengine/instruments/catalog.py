@@ -86,6 +86,11 @@ class Catalog:
         ]
         return int(np.prod(signs))
 
+    @staticmethod
+    def is_volatility_index(symbol: str) -> bool:
+        """Whether the symbol belongs to its reference's group without tracking it, as VIX does."""
+        return symbol in builtin.VOLATILITY_INDICES
+
     def _follows_group(self, symbol: str) -> bool:
         return all(
             self[name].leverage == 1 and name not in builtin.VOLATILITY_INDICES

@@ -1,7 +1,11 @@
 """Every setting of the engine, as one frozen and validated object."""
 
-from pydantic import Field
+from collections.abc import Mapping
+from typing import Any
 
+from pydantic import Field, ValidationError
+
+from riskengine.errors import InputError
 from riskengine.settings.data import DataSettings
 from riskengine.settings.model import ModelSettings
 from riskengine.settings.reading import ReadingSettings
@@ -14,3 +18,18 @@ class Settings(Section):
     model: ModelSettings = Field(default_factory=ModelSettings)
     data: DataSettings = Field(default_factory=DataSettings)
     reading: ReadingSettings = Field(default_factory=ReadingSettings)
+
+    def changed(self, **tables: Mapping[str, Any]) -> "Settings":
+        """A copy with some values replaced, as in ``settings.changed(model={"seed": 7})``."""
+        if not any(tables.values()):
+            return self
+        values = self.model_dump()
+        for table, changes in tables.items():
+            values[table] = {**values.get(table, {}), **changes}
+        try:
+            return Settings.model_validate(values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = ".".join(map(str, first["loc"]))
+            cause = "no such setting" if first["type"] == "extra_forbidden" else first["msg"]
+            raise InputError(f"{name} = {first['input']!r}: {cause}") from None

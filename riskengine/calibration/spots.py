@@ -1,0 +1,90 @@
+"""Which price values each stock and its options, when closes and chains come late or differ."""
+
+import numpy as np
+import pandas as pd
+
+from riskengine.calibration.surfaces import Surfaces
+from riskengine.instruments.calendar import as_days, sessions_between
+from riskengine.market.prices import PriceHistory
+from riskengine.notices import Notice
+
+# Further apart than this, the close has been adjusted since, and is not the price that traded.
+_AGREEMENT = 0.02
+
+
+def latest_closes(prices: PriceHistory) -> pd.DataFrame:
+    """The last ``close`` of each symbol that has one, and its ``date``."""
+    last = np.full(len(prices.symbols), len(prices.dates) - 1)
+    late = np.flatnonzero(np.isnan(prices.closes[-1]))
+    last[late] -= np.argmax(np.isfinite(prices.closes[::-1, late]), axis=0)
+    closes = prices.closes[last, np.arange(len(last))].astype(np.float64)
+    frame = pd.DataFrame(
+        {"close": closes, "date": prices.dates[last].astype("M8[s]")},
+        index=pd.Index(prices.symbols, dtype="str"),
+    )
+    return frame[np.isfinite(closes)]
+
+
+def choose_spots(
+    date: np.datetime64, closes: pd.DataFrame, surfaces: Surfaces, max_age: int
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """``price, spot, price_date, quote_date, problem`` for each symbol. The fresher source wins.
+
+    Given both from one day, options take the chain's price and the stock takes its close.
+    """
+    symbols = closes.index.union(surfaces.underlyings.index.astype("str"))
+    closes, quoted = closes.reindex(symbols), surfaces.underlyings.reindex(symbols)
+    close, close_date = closes["close"].to_numpy(), as_days(closes["date"])
+    chain, quote_date = quoted["spot"].to_numpy(dtype=float), as_days(quoted["date"])
+
+    own_price = np.isfinite(chain) & (quoted["spot_source"] != "close").to_numpy()
+    from_chain = own_price & ~(close_date > quote_date)
+    spot = np.where(from_chain, chain, close)
+    price_date = np.where(from_chain, quote_date, close_date)
+    same_day = from_chain & (close_date == quote_date)
+    agree = same_day & (np.abs(close / spot - 1) <= _AGREEMENT)
+    price = np.where(agree, close, spot)
+
+    dated = ~np.isnat(price_date)
+    age = sessions_between(np.where(dated, price_date, date), date)
+    problem = np.full(len(symbols), "", dtype=object)
+    for i in np.flatnonzero(~dated):
+        problem[i] = f"no close or quote up to {date} gives a price for {symbols[i]}"
+    for i in np.flatnonzero(age > max_age):
+        problem[i] = (
+            f"the last price of {symbols[i]} is from {price_date[i]}, {age[i]} trading days ago; "
+            f"data.max_price_age allows {max_age}"
+        )
+    usable = problem == ""
+
+    reports = [
+        ("stale-price", usable & (age > 0), "The price is from {day}."),
+        ("stale-quotes", usable & (quote_date < date), "Vols come from the quotes of {quoted}."),
+        (
+            "price-from-chain",
+            usable & from_chain & ~same_day,
+            "There is no close for {day}, so the stock is valued at the chain's {spot:.6g}.",
+        ),
+        (
+            "price-mismatch",
+            usable & same_day & ~agree,
+            "The close of {close:.6g} is far from the chain's {spot:.6g}, which is used instead.",
+        ),
+    ]
+    notices = [
+        Notice(
+            symbols[i],
+            kind,
+            text.format(day=price_date[i], quoted=quote_date[i], spot=spot[i], close=close[i]),
+        )
+        for kind, rows, text in reports
+        for i in np.flatnonzero(rows)
+    ]
+    columns = {
+        "price": np.where(usable, price, np.nan),
+        "spot": np.where(usable, spot, np.nan),
+        "price_date": price_date.astype("M8[s]"),
+        "quote_date": quote_date.astype("M8[s]"),
+        "problem": pd.array(problem, dtype="str"),
+    }
+    return pd.DataFrame(columns, index=symbols), notices

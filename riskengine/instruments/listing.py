@@ -1,0 +1,63 @@
+"""Finding options among a million listed ones, however their roots are spelled."""
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import BoolArray, IntArray
+from riskengine.instruments.builtin import AM_SETTLED_ROOTS
+from riskengine.instruments.calendar import as_days
+
+_STRIKE_BITS, _EXPIRY_BITS = 28, 16
+
+
+class Listing:
+    """An index over a table with ``underlying, root, expiry, strike, right``.
+
+    Roots of one underlying differ only in whether they settle at the open. Leave adjusted roots
+    out of both tables.
+    """
+
+    def __init__(self, options: pd.DataFrame) -> None:
+        self._underlyings = pd.Index(options["underlying"].unique().astype("str"))
+        keys = self._keys(options, _at_open(options))
+        self._rows = np.argsort(keys, kind="stable")
+        self._sorted = keys[self._rows]
+
+    def find(self, options: pd.DataFrame) -> IntArray:
+        """Each option's row in the table, or -1."""
+        if not len(self._rows):
+            return np.full(len(options), -1)
+        at_open = _at_open(options)
+        rows = self._search(self._keys(options, at_open))
+        # Only on a third Friday do both kinds expire. On other days the root says nothing.
+        expiry = as_days(options["expiry"])
+        third = np.busday_offset(expiry.astype("M8[M]"), 2, roll="forward", weekmask="Fri")
+        either = (rows < 0) & (at_open | (expiry != third))
+        if either.any():
+            rows = np.where(either, self._search(self._keys(options, ~at_open)), rows)
+        return rows
+
+    def _search(self, keys: IntArray) -> IntArray:
+        at = np.minimum(np.searchsorted(self._sorted, keys), len(self._sorted) - 1)
+        return np.where((self._sorted[at] == keys) & (keys >= 0), self._rows[at], -1)
+
+    def _keys(self, options: pd.DataFrame, at_open: BoolArray) -> IntArray:
+        """One integer for each contract; -1 for one that no exchange could list."""
+        name = self._underlyings.get_indexer(pd.Index(options["underlying"]))
+        expiry = as_days(options["expiry"]).astype(np.int64)
+        thousandths = options["strike"].to_numpy() * 1000
+        listable = (
+            (name >= 0)
+            & (np.abs(thousandths - np.round(thousandths)) < 1e-3)
+            & (thousandths < 2**_STRIKE_BITS)
+            & (expiry >= 0)
+            & (expiry < 2**_EXPIRY_BITS)
+        )
+        strike = np.round(np.where(listable, thousandths, 0)).astype(np.int64)
+        keys = (((name << _EXPIRY_BITS) + expiry) << _STRIKE_BITS) + strike
+        is_call = (options["right"] == "C").to_numpy()
+        return np.where(listable, keys * 4 + is_call * 2 + at_open, -1)
+
+
+def _at_open(options: pd.DataFrame) -> BoolArray:
+    return options["root"].isin(AM_SETTLED_ROOTS).to_numpy()
