@@ -1,0 +1,1 @@
+"""From positions and a model to each account's charges."""

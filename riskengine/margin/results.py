@@ -1,0 +1,129 @@
+"""What a margin calculation returns. All amounts are dollars."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from riskengine import __version__
+from riskengine.arrays import Float64Array, IntArray
+from riskengine.notices import Notice, Unpriced
+from riskengine.settings import Settings
+
+FIGURES = (
+    *("market_value", "var_99", "base", "dependence", "concentration"),
+    *("initial_margin", "total_requirement", "standard_error", "collateral", "excess"),
+)
+
+
+@dataclass(frozen=True)
+class Driver:
+    """One of an account's riskiest groups: its ES(99.5%) alone, and its part of the base charge."""
+
+    group: str
+    alone: float
+    contribution: float
+
+
+@dataclass(frozen=True)
+class RiskProfile:
+    """An account's P&L as a histogram, with one more edge than counts, and what drives it."""
+
+    edges: Float64Array
+    counts: IntArray
+    drivers: tuple[Driver, ...]
+
+
+@dataclass(frozen=True)
+class AccountMargin:
+    """One account's margin. Figures that its rules do not have are None.
+
+    ``market_value`` leaves out positions pledged as ``collateral``; the charges cover both.
+    """
+
+    account: str
+    market_value: float
+    collateral: float
+    initial_margin: float
+    unpriced: tuple[Unpriced, ...]
+    fallbacks: tuple[Notice, ...]
+    var_99: float | None = None
+    base: float | None = None
+    dependence: float | None = None
+    concentration: float | None = None
+    standard_error: float | None = None
+    profile: RiskProfile | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def total_requirement(self) -> float:
+        """The margin plus the cost of closing the book today. Negative is a credit."""
+        return self.initial_margin - self.market_value
+
+    @property
+    def excess(self) -> float:
+        """Collateral beyond the total requirement. Negative is a deficit."""
+        return self.collateral - self.total_requirement
+
+    @property
+    def complete(self) -> bool:
+        """False if the figures leave out a position that could not be valued."""
+        return not self.unpriced
+
+    def figures(self) -> dict[str, float]:
+        return {name: value for name in FIGURES if (value := getattr(self, name)) is not None}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "account": self.account,
+            **self.figures(),
+            "complete": self.complete,
+            "unpriced": [dict(vars(entry)) for entry in self.unpriced],
+            "fallbacks": [dict(vars(notice)) for notice in self.fallbacks],
+        }
+
+
+@dataclass(frozen=True)
+class MarginResult:
+    """Accounts in order of name, with all that is needed to reproduce their figures."""
+
+    date: dt.date
+    as_of: dict[str, str]
+    rules: str
+    accounts: tuple[AccountMargin, ...]
+    settings: Settings
+    fingerprint: str
+    version: str = __version__
+
+    def __getitem__(self, account: str) -> AccountMargin:
+        return {margin.account: margin for margin in self.accounts}[account]
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(index=False, float_format="{:,.0f}".format)
+        return f"Margin on {self.date} under {self.rules} rules\n{table}"
+
+    @property
+    def complete(self) -> bool:
+        return all(account.complete for account in self.accounts)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each account, with counts of its unpriced positions and fallbacks."""
+        rows = [
+            {"account": a.account, **a.figures(), "complete": a.complete}
+            | {"unpriced": len(a.unpriced), "fallbacks": len(a.fallbacks)}
+            for a in self.accounts
+        ]
+        columns = ["account", *FIGURES, "complete", "unpriced", "fallbacks"]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``riskengine margin``."""
+        return {
+            "date": self.date.isoformat(),
+            "as_of": self.as_of,
+            "rules": self.rules,
+            "accounts": [account.to_dict() for account in self.accounts],
+            "settings": self.settings.model_dump(mode="json", exclude={"reading"}),
+            "fingerprint": self.fingerprint,
+            "version": self.version,
+        }

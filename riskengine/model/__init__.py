@@ -1,0 +1,1 @@
+"""A date's calibrated model: how it is built from market data, saved, and read back."""

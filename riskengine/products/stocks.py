@@ -1,0 +1,64 @@
+"""Stocks, funds and indices: anything held by its ticker, one unit at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import BoolArray, Float64Array, IntArray, TextArray
+from riskengine.calibration.feeds import Feeds
+from riskengine.calibration.market_state import MarketState
+from riskengine.products.moves import Scenarios
+from riskengine.products.product import Changes, Product
+
+
+@dataclass(frozen=True)
+class StockPricer:
+    """The holder receives any dividend by which the price drops, so neither appears here."""
+
+    symbol: TextArray
+    price: Float64Array
+
+    def take(self, rows: IntArray) -> "StockPricer":
+        return StockPricer(self.symbol[rows], self.price[rows])
+
+    def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
+        returns = np.expm1(scenarios.moves(str(self.symbol[rows[0]]))[0])
+        return Changes(self.price[rows, None].astype(np.float32) * returns)
+
+
+class Stocks(Product):
+    name = "stock"
+    derivative = False
+
+    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
+        return (terms["kind"] == "stock").to_numpy()
+
+    def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
+        symbol = terms["underlying"]
+        price = market.lookup("price", symbol)
+        return terms.assign(
+            contract=symbol,
+            factor=symbol,
+            mark=price,
+            multiplier=1.0,
+            value=price,
+            exposure=price,
+            problem=market.price_problems(symbol),
+            fallback="",
+        )
+
+    def pricer(self, contracts: pd.DataFrame, market: MarketState) -> StockPricer:
+        return StockPricer(contracts["factor"].to_numpy(dtype=str), contracts["mark"].to_numpy())
+
+    def realised(
+        self, contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        growth = feeds.growth(contracts["underlying"], today, later)
+        return np.asarray(contracts["mark"].to_numpy() * (growth - 1))
+
+    def listed(self, market: MarketState) -> pd.DataFrame:
+        return pd.DataFrame({"kind": "stock", "underlying": market.underlyings.index})
+
+    def greeks(self, contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
+        return super().greeks(contracts, market).assign(delta=1.0)
