@@ -1,3 +1,44 @@
-"""Margin and risk scenarios for equity derivatives."""
+"""Margin and risk scenarios for equity derivatives.
+
+The names in ``__all__`` are the public API. Each is imported on first use, so that the command
+line starts at once.
+"""
+
+import importlib
+from typing import Any
+
+from riskengine.compile_cache import ensure_compile_cache
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "api.calculator": "OptionValue price_option",
+    "api.inputs": "read_positions",
+    "api.loading": "load market_data",
+    "api.margins": "calibrate compute_margin pivot_table",
+    "api.night": "run_night",
+    "errors": "InputError RiskEngineError",
+    "margin.night": "Night",
+    "margin.results": "AccountMargin MarginResult",
+    "model.risk_model": "RiskModel",
+    "notices": "Notice Unpriced",
+    "readers.settings_file": "read_settings",
+    "settings": "Settings",
+    "store": "Store",
+    "workers": "Threads",
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+ensure_compile_cache()

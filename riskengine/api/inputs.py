@@ -1,0 +1,68 @@
+"""The several forms in which the public functions take markets, tables, dates and settings."""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from riskengine.errors import InputError
+from riskengine.market.memory import MarketData
+from riskengine.market.source import MarketSource
+from riskengine.model.calibrate import model_for
+from riskengine.model.risk_model import RiskModel
+from riskengine.progress import Progress, silent
+from riskengine.readers import read_table
+from riskengine.settings import Settings
+from riskengine.store import Store
+
+PathLike: TypeAlias = str | os.PathLike[str]
+# A data frame, or a file in any layout that the readers know.
+Table: TypeAlias = pd.DataFrame | PathLike
+Tables: TypeAlias = Table | Sequence[Table]
+# A store or its folder, or tables in memory.
+Market: TypeAlias = Store | MarketData | PathLike
+Date: TypeAlias = dt.date | str
+
+
+def as_date(date: Date | None) -> dt.date | None:
+    if isinstance(date, str):
+        try:
+            return dt.date.fromisoformat(date)
+        except ValueError:
+            raise InputError(f"{date!r} is not a date; write it as YYYY-MM-DD") from None
+    return date.date() if isinstance(date, dt.datetime) else date
+
+
+def as_store(store: Store | PathLike) -> Store:
+    return store if isinstance(store, Store) else Store(Path(store))
+
+
+def as_source(market: Market) -> MarketSource:
+    """One consistent state of the market data."""
+    return market if isinstance(market, MarketData) else as_store(market).snapshot()
+
+
+def as_model(
+    market: Market | RiskModel,
+    date: Date | None,
+    settings: Settings | None,
+    progress: Progress = silent,
+) -> RiskModel:
+    """The model itself, provided that ``date`` and ``settings`` are its own, or the market's."""
+    if not isinstance(market, RiskModel):
+        return model_for(as_source(market), as_date(date), settings or Settings(), progress)
+    if as_date(date) not in (None, market.date):
+        raise InputError(f"the model is of {market.date}, not {date}")
+    own = market.settings
+    if settings is not None and (settings.model, settings.data) != (own.model, own.data):
+        raise InputError("the model was calibrated with other settings; calibrate it again")
+    return market if settings in (None, own) else market.with_settings(settings)
+
+
+def read_positions(positions: Table, settings: Settings | None = None) -> pd.DataFrame:
+    """A positions table or a broker's export, checked and in the engine's own columns."""
+    source = positions if isinstance(positions, pd.DataFrame) else Path(positions)
+    return read_table("positions", source, (settings or Settings()).reading).frame

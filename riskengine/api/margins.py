@@ -1,0 +1,75 @@
+"""Models, their pivots, and the margin of a book."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskengine.api.inputs import Date, Market, Table, as_model, read_positions
+from riskengine.errors import InputError
+from riskengine.instruments.symbols import canonical_ticker
+from riskengine.margin.accounts import margin_book
+from riskengine.margin.book import build_book
+from riskengine.margin.results import MarginResult
+from riskengine.model.risk_model import RiskModel
+from riskengine.progress import Progress, silent
+from riskengine.settings import Settings
+from riskengine.workers import Workers
+
+
+def calibrate(
+    market: Market,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    progress: Progress = silent,
+) -> RiskModel:
+    """The model of ``date``, or of the latest date. A saved one is used while its inputs stand."""
+    return as_model(market, date, settings, progress)
+
+
+def compute_margin(
+    positions: Table,
+    market: Market | RiskModel,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> MarginResult:
+    """Each account's margin. Check ``complete``: unpriced positions are listed, not raised."""
+    table = read_positions(positions, settings)
+    model = as_model(market, date, settings, progress)
+    return margin_book(build_book(table, model), model, workers=workers, progress=progress)
+
+
+def pivot_table(
+    market: Market | RiskModel,
+    symbols: Sequence[str] = (),
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """``date, underlying, days, delta, implied_vol, source`` for these symbols, or for all.
+
+    ``date`` is that of the quotes. ``source`` is ``chains`` or ``surfaces``, or ``filled`` for a
+    pivot beyond the data.
+    """
+    model = as_model(market, date, settings, progress)
+    surfaces, scheme = model.market.surfaces, model.scheme
+    names = surfaces.underlyings
+    wanted = list(dict.fromkeys(map(canonical_ticker, symbols))) or list(names.index)
+    if unknown := [symbol for symbol in wanted if symbol not in names.index]:
+        raise InputError(f"no usable quotes or surface on {model.date} for {', '.join(unknown)}")
+    rows = names.index.get_indexer(pd.Index(wanted))
+    each = names.iloc[rows.repeat(len(scheme))]
+    columns = {
+        "date": each["date"].to_numpy(),
+        "underlying": each.index.to_numpy(dtype=str),
+        "days": np.tile(scheme.days, len(rows)),
+        "delta": np.tile(scheme.deltas, len(rows)),
+        "implied_vol": surfaces.pivots[rows].ravel(),
+        "source": np.where(surfaces.filled[rows].ravel(), "filled", each["source"].to_numpy(str)),
+    }
+    return pd.DataFrame(columns)

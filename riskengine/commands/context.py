@@ -1,0 +1,145 @@
+"""What every command shares: settings from flags, progress, output, and exit codes."""
+
+import functools
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from riskengine.commands import options
+from riskengine.errors import InputError, RiskEngineError
+
+if TYPE_CHECKING:
+    import rich.console
+    import rich.progress
+
+    from riskengine.settings import Settings
+
+INCOMPLETE = 3
+_UNLIMITED_WIDTH = 400
+
+
+class Context:
+    """One run of a command. Results go to standard output, and all else to standard error."""
+
+    def __init__(self, flags: Mapping[str, Any], stack: ExitStack) -> None:
+        self.json: bool = flags["json_output"]
+        self._flags, self._stack = flags, stack
+        self._bars: rich.progress.Progress | None = None
+        self._stages: dict[str, rich.progress.TaskID] = {}
+
+    @cached_property
+    def settings(self) -> "Settings":
+        """The defaults, under the settings file, under the flags."""
+        from riskengine.readers.settings_file import read_settings
+        from riskengine.settings import Settings
+
+        config = self._flags.get("config")
+        settings = Settings() if config is None else read_settings(config)
+        reading = self._given({**options.TEXT_FLAGS, **options.MARKET_FLAGS})
+        return settings.changed(model=self._given(options.MODEL_FLAGS), reading=reading)
+
+    @cached_property
+    def console(self) -> "rich.console.Console":
+        """Standard output. Users' text is never read as markup, and a log file's is never cut."""
+        from rich.console import Console
+
+        width = None if sys.stdout.isatty() else _UNLIMITED_WIDTH
+        return Console(markup=False, highlight=False, emoji=False, width=width)
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        """Show a bar for each stage, if standard error is a terminal."""
+        if not sys.stderr.isatty():
+            return
+        if self._bars is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bars = self._stack.enter_context(bars)
+        if stage not in self._stages:
+            self._stages[stage] = self._bars.add_task(stage)
+        self._bars.update(self._stages[stage], completed=done, total=total)
+
+    def finish(
+        self, document: Callable[[], Any], show: Callable[[], None], complete: bool = True
+    ) -> None:
+        """Print ``document()`` as JSON, or call ``show`` for people. Then exit if incomplete."""
+        self._stack.close()
+        if self.json:
+            print(json.dumps(document(), allow_nan=False))
+        else:
+            show()
+        if not complete:
+            warn("some positions could not be valued, and their accounts are incomplete")
+            raise typer.Exit(INCOMPLETE)
+
+    def _given(self, group: Mapping[str, Any]) -> dict[str, Any]:
+        given = {name: self._flags[name] for name in group if self._flags.get(name) is not None}
+        return {name: v.value if isinstance(v, Enum) else v for name, v in given.items()}
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def command(*groups: Mapping[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command ``--json`` and, with any ``groups`` of flags, those and ``--config``.
+
+    The function takes a ``Context`` first. Errors become a message and an exit code.
+    """
+    flags = {name: kind for group in groups for name, kind in group.items()}
+    shared = [_parameter("json_output", options.JSON, False)]
+    if groups:
+        shared += [
+            _parameter(n, kind, None) for n, kind in ({"config": options.CONFIG} | flags).items()
+        ]
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(function)
+        def run(**arguments: Any) -> None:
+            given = {parameter.name: arguments.pop(parameter.name) for parameter in shared}
+            try:
+                with ExitStack() as stack:
+                    function(Context(given, stack), **arguments)
+            except (typer.Exit, BrokenPipeError):
+                raise
+            except Exception as error:
+                if os.environ.get("RISKENGINE_DEBUG"):
+                    raise
+                failure = _as_failure(error)
+                print(f"error: {failure}", file=sys.stderr)
+                raise typer.Exit(failure.exit_code) from None
+
+        parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _parameter(name: str, kind: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def _as_failure(error: Exception) -> RiskEngineError:
+    if isinstance(error, RiskEngineError):
+        return error
+    if isinstance(error, FileExistsError | NotADirectoryError | IsADirectoryError):
+        return InputError(f"{error.strerror}: {error.filename}")
+    if isinstance(error, OSError):
+        return RiskEngineError(str(error))
+    if isinstance(error, MemoryError):
+        return RiskEngineError("out of memory; try fewer scenarios or workers")
+    return RiskEngineError(
+        f"a fault in riskengine: {type(error).__name__}: {error}. "
+        "Set RISKENGINE_DEBUG=1 for the details to report."
+    )

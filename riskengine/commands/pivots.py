@@ -1,0 +1,49 @@
+from typing import Annotated, Any
+
+import typer
+
+from riskengine.commands import options
+from riskengine.commands.context import Context, command
+from riskengine.commands.show import show_table
+
+
+@command(options.MODEL_FLAGS)
+def pivots(
+    context: Context,
+    store: options.Store,
+    symbols: Annotated[
+        list[str] | None, typer.Argument(metavar="[SYMBOL]...", help="All, if none is given.")
+    ] = None,
+    date: options.Date = None,
+) -> None:
+    """The implied vols at each surface's pivots."""
+    from riskengine.api.margins import calibrate, pivot_table
+
+    model = calibrate(store, date, context.settings, progress=context.progress)
+    table = pivot_table(model, symbols or ())
+
+    def document() -> dict[str, Any]:
+        rows = table.assign(date=table["date"].astype("str")).to_dict("records")
+        return {"date": model.date.isoformat(), "pivots": rows}
+
+    def show() -> None:
+        rows = (
+            [
+                str(symbol),
+                *(
+                    f"{100 * vol:.1f}{'*' if source == 'filled' else ' '}"
+                    for vol, source in zip(own["implied_vol"], own["source"], strict=True)
+                ),
+                f"{own['date'].iloc[0]:%Y-%m-%d}",
+            ]
+            for symbol, own in table.groupby("underlying", sort=False)
+        )
+        headings = [
+            "Symbol",
+            *(f"{days}d {delta}" for days, delta in model.scheme.points),
+            "Quoted",
+        ]
+        title = f"Vols on {model.date}, in percent, by days and call delta (* beyond the data)"
+        show_table(context, title, headings, rows)
+
+    context.finish(document, show)
