@@ -1,0 +1,97 @@
+"""One self-contained HTML page from a template: its styles, scripts and data are all inside.
+
+A template in ``templates/`` extends ``base.html``, fills the blocks ``subtitle``, ``nav``, ``body``
+and ``scripts``, and takes its parts from ``parts.html``.
+"""
+
+import datetime as dt
+import json
+import math
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from riskengine import __version__
+
+MISSING = "\N{EN DASH}"
+_SCRIPT_SAFE = str.maketrans({"<": "\\u003c", ">": "\\u003e", "&": "\\u0026"})
+
+
+def render_page(template: str, title: str, **context: Any) -> str:
+    """Text in ``context`` is escaped. With ``charts=False`` the page leaves out plotly (5 MB)."""
+    return _environment().get_template(template).render({"charts": True, **context}, title=title)
+
+
+def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
+    """With thousands separators. A figure that is missing is a dash, and zero has no sign."""
+    if value is None or pd.isna(value):
+        return MISSING
+    rounded = round(float(value), digits) + 0.0
+    text = f"{rounded:{'+' if signed and rounded else ''},.{digits}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def percent(fraction: float | None, digits: int = 1, signed: bool = False) -> str:
+    if fraction is None or pd.isna(fraction):
+        return MISSING
+    return number(100 * fraction, digits, signed) + "%"
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 account``, ``5,000 accounts``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def script_json(value: Any) -> Markup:
+    """JSON that cannot end the script tag around it. Arrays become lists, and NaN becomes null."""
+    text = json.dumps(_plain(value), separators=(",", ":"), allow_nan=False)
+    return Markup(text.translate(_SCRIPT_SAFE))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        array = np.asarray(value)
+        if array.dtype.kind == "M":
+            array = array.astype("datetime64[D]")
+        exact = array.dtype.kind in "biuU" or (array.dtype.kind == "f" and np.isfinite(array).all())
+        return array.tolist() if exact else _plain(array.tolist())
+    if value is pd.NaT or value is pd.NA:
+        return None
+    return value.strftime("%Y-%m-%d") if isinstance(value, dt.date) else value
+
+
+@cache
+def _asset(name: str) -> Markup:
+    """A file of ``static/``, or plotly's own script."""
+    plotly = name == "plotly.min.js"
+    folder = files("plotly") / "package_data" if plotly else files(__package__) / "static"
+    return Markup((folder / name).read_text(encoding="utf-8"))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("riskengine.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        number=number, percent=percent, counted=counted, script_json=script_json
+    )
+    environment.globals.update(asset=_asset, version=__version__)
+    return environment

@@ -1,0 +1,73 @@
+// The common look of every figure. Charts.draw(element, {data, layout}) draws one at once;
+// those that a template holds are drawn when they come into view, or before printing.
+const Charts = (() => {
+  const styles = getComputedStyle(document.documentElement);
+  const colour = (name) => styles.getPropertyValue(name).trim();
+  const SERIES = ["--accent", "--caution", "--gain", "--violet", "--loss", "--muted"];
+  const ENTITIES = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
+
+  // Plotly reads tags in labels, so all text is escaped. Colours are named as in the stylesheet.
+  function prepared(value, key = "") {
+    if (typeof value === "string") {
+      if (key.endsWith("color") && value.startsWith("--")) return colour(value);
+      return key === "hovertemplate" ? value : value.replace(/[&<>]/g, (c) => ENTITIES[c]);
+    }
+    if (Array.isArray(value)) return value.map((item) => prepared(item, key));
+    if (value === null || typeof value !== "object") return value;
+    return Object.fromEntries(Object.entries(value).map(([k, item]) => [k, prepared(item, k)]));
+  }
+
+  const axis = {
+    automargin: true,
+    gridcolor: colour("--wash"),
+    linecolor: colour("--rule"),
+    zerolinecolor: colour("--rule"),
+    title: { standoff: 8, font: { size: 12 } },
+  };
+  const look = {
+    font: { family: styles.fontFamily, size: 11.5, color: colour("--muted") },
+    colorway: SERIES.map(colour),
+    margin: { l: 8, r: 8, t: 12, b: 8 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hoverlabel: { bgcolor: "#fff", bordercolor: colour("--rule"), font: { color: colour("--ink") } },
+    hovermode: "closest",
+    // On a touch screen, a drag scrolls the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    xaxis: { ...axis, showline: true },
+    yaxis: axis,
+  };
+
+  function draw(element, figure) {
+    const layout = { template: { layout: look }, ...prepared(figure.layout) };
+    const config = { displayModeBar: false, responsive: true };
+    return Plotly.react(element, prepared(figure.data), layout, config);
+  }
+
+  function drawHeld(element) {
+    const held = element.querySelector(":scope > script");
+    if (!held) return;
+    held.remove();
+    draw(element, JSON.parse(held.textContent));
+  }
+
+  const charts = () => document.querySelectorAll(".chart");
+  const watcher = new IntersectionObserver(
+    (entries) => entries.forEach((entry) => entry.isIntersecting && drawHeld(entry.target)),
+    { rootMargin: "400px" },
+  );
+  charts().forEach((element) => watcher.observe(element));
+
+  // Paper has another width than the screen, and plotly is not told: let the drawings scale.
+  addEventListener("beforeprint", () => {
+    charts().forEach(drawHeld);
+    for (const svg of document.querySelectorAll(".chart svg.main-svg")) {
+      svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
+    }
+  });
+  addEventListener("afterprint", () => {
+    document.querySelectorAll(".chart svg.main-svg").forEach((s) => s.removeAttribute("viewBox"));
+  });
+  return { draw };
+})();
