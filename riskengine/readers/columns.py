@@ -1,0 +1,177 @@
+"""Our own layouts: the headings that each table's columns may have."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+from riskengine.market.schema import TABLES
+from riskengine.readers.grid import Grid, Origin, key
+
+
+def _names(**columns: str) -> dict[str, tuple[str, ...]]:
+    return {name: (name, *others.split()) for name, others in columns.items()}
+
+
+_DATE = "quote_date trade_date as_of as_of_date price_date data_date datetime timestamp"
+_TICKER = "ticker ticker_symbol underlying underlying_symbol"
+_UNDERLYING = "underlying_symbol underlying_ticker ticker symbol"
+_EXPIRY = "expiration expiration_date expiry_date exp_date maturity maturity_date"
+_RIGHT = "put_call call_put option_type cp cp_flag c/p p/c"
+_VOL = "implied_volatility impl_volatility iv"
+
+# For each table and column, the headings that are taken for it. An earlier one wins.
+HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
+    "closes": _names(
+        date=_DATE,
+        symbol=_TICKER,
+        close="close_price closing_price close/last px_last last price",
+        adjusted_close="adj_close close_adjusted",
+        raw="",
+    ),
+    "chains": _names(
+        date=_DATE,
+        underlying=_UNDERLYING,
+        contract="option_symbol contract_symbol occ_symbol",
+        root="option_root",
+        expiry=_EXPIRY,
+        strike="strike_price",
+        right=f"{_RIGHT} type",
+        bid="bid_price best_bid",
+        ask="ask_price offer best_ask best_offer",
+        last="last_price last_sale last_trade_price close",
+        last_date="last_trade_date",
+        settlement="settle settlement_price mark",
+        implied_vol=_VOL,
+        underlying_price="underlying_last underlying_close spot spot_price stock_price",
+        volume="",
+        open_interest="oi open_int",
+        style="exercise_style",
+        multiplier="",
+    ),
+    "surfaces": _names(
+        date=_DATE,
+        underlying=_UNDERLYING,
+        days="tenor dte",
+        delta="call_delta",
+        moneyness="",
+        right=_RIGHT,
+        implied_vol=f"{_VOL} vol volatility",
+    ),
+    "rates": _names(date=_DATE, days="tenor term", rate="yield zero_rate"),
+    "dividends": _names(
+        symbol=_TICKER,
+        ex_date="ex_dividend_date ex_div_date date",
+        amount="dividend dividends cash_amount dividend_amount",
+    ),
+    "splits": _names(
+        symbol=_TICKER, date="ex_date split_date effective_date", ratio="split split_ratio"
+    ),
+    "futures": _names(
+        date=_DATE,
+        symbol="ticker root contract",
+        expiry=_EXPIRY,
+        month="",
+        settlement="settle settlement_price close price",
+    ),
+    "earnings": _names(symbol=_TICKER, date="earnings_date report_date", time="timing when hour"),
+    "instruments": _names(
+        symbol="ticker",
+        kind="type",
+        style="exercise_style",
+        multiplier="",
+        tracks="",
+        leverage="",
+        since="",
+        expiry=_EXPIRY,
+        coupon="",
+        strike="",
+        start="start_date",
+        deliverable="",
+    ),
+    "positions": _names(
+        account="account_id account_number account_no account_name acct portfolio book",
+        symbol=f"option_symbol occ_symbol {_TICKER} instrument security contract",
+        quantity="qty position shares contracts units net_quantity",
+        notional="",
+        side="long_short direction buy_sell",
+        expiry=_EXPIRY,
+        strike="strike_price",
+        right=_RIGHT,
+        type="kind asset_type asset_class security_type instrument_type",
+        days="",
+        moneyness="",
+        delta="",
+        coupon="",
+        multiplier="",
+        currency="ccy",
+        date="",
+        group="",
+        collateral="",
+    ),
+}
+
+# The columns that no title holds, and so mark the row of headings.
+DECISIVE = {
+    "closes": ("close", "adjusted_close"),
+    "chains": ("strike", "contract"),
+    "surfaces": ("implied_vol",),
+    "rates": ("rate",),
+    "dividends": ("amount",),
+    "splits": ("ratio",),
+    "futures": ("settlement",),
+    "earnings": ("symbol",),
+    "instruments": ("kind",),
+    "positions": ("quantity", "notional"),
+}
+
+
+def headings(table: str, mapped: Mapping[str, str]) -> dict[str, tuple[str, ...]]:
+    """Each column's headings. One that the user ``mapped`` comes first, and serves no other."""
+    taken = set(map(key, mapped.values()))
+    return {
+        name: ((mapped[name],) if name in mapped else ())
+        + tuple(each for each in names if key(each) not in taken)
+        for name, names in HEADINGS[table].items()
+    }
+
+
+def own_columns(grid: Grid, table: str) -> Grid:
+    """The columns of a table in our layout, or mapped to it, under our names."""
+    mapped = grid.origin.reading.columns.get(table, {})
+    found = {name: grid.get(*names) for name, names in headings(table, mapped).items()}
+    for name, heading in mapped.items():
+        if found[name] is None:
+            raise grid.missing(heading, remedy=f"the setting reading.columns.{table} names it")
+    _note_near_misses(grid, table, {key(cells.label) for cells in found.values() if cells})
+    return grid.select(**found)
+
+
+def is_canonical(grid: Grid, table: str) -> bool:
+    """Whether the table is one that we wrote, and so needs no interpreting."""
+    return {cells.label for cells in grid.columns} == set(TABLES[table].columns)
+
+
+def mapping_fault(columns: Mapping[str, Mapping[str, str]]) -> tuple[tuple[str, ...], str] | None:
+    """The first name in the setting ``reading.columns`` that is not ours, and what is wrong."""
+    for table, mapped in columns.items():
+        if table not in HEADINGS:
+            return (table,), f"there is no such table; {suggestion(table, list(HEADINGS))}"
+        for name in mapped:
+            if name not in HEADINGS[table]:
+                hint = suggestion(name, list(HEADINGS[table]))
+                return (table, name), f'put our name first, as in symbol = "Ticker"; {hint}'
+    return None
+
+
+def suggestion(name: str, valid: list[str]) -> str:
+    nearest = get_close_matches(name.lower(), valid, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(valid)}"
+
+
+def _note_near_misses(grid: Grid, table: str, used: set[str]) -> None:
+    """A mistyped optional heading, such as ``acount``, would otherwise change results unseen."""
+    origin: Origin = grid.origin
+    absent = [name for name, names in HEADINGS[table].items() if used.isdisjoint(map(key, names))]
+    for cells in grid.columns:
+        if cells.label and key(cells.label) not in used:
+            for name in get_close_matches(cells.label.lower(), absent, n=1, cutoff=0.83):
+                origin.notice("unused-column", f"column {cells.label} is not used; is it {name}?")
