@@ -14,6 +14,12 @@ Date = Annotated[
 Positions = Annotated[
     Path, typer.Argument(metavar="POSITIONS", help="A positions table or a broker's export.")
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Run on this many processes of this machine.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of a dask scheduler.")
+]
 
 
 class DateOrder(StrEnum):
