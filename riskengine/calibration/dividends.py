@@ -153,27 +153,12 @@ def _regular(paid: _Payments, payers: int) -> tuple[_Payments, BoolArray]:
     return regular.take(~off_cycle & ~alone), off_cycle | alone | topped_up
 
 
-@dataclass(frozen=True)
-class DividendTable:
-    """Schedules as the pricers take them: (underlyings, most dividends), padded with zeros."""
-
-    years: Float64Array
-    amounts: Float64Array
-
-    def present_value(self, row: IntArray, years: Float64Array, rate: Float64Array) -> Float64Array:
-        """(n,) value of the dividends of underlyings ``row`` that go ex within ``years``."""
-        value = np.zeros(len(row))
-        for when, amount in zip(self.years.T, self.amounts.T, strict=True):
-            value += np.where(when[row] <= years, amount[row] * np.exp(-rate * when[row]), 0)
-        return value
-
-
-def dividend_table(
+def dividend_arrays(
     schedules: pd.DataFrame, symbols: pd.Index, date: datetime.date
-) -> DividendTable:
-    """The result of ``dividend_schedules`` as arrays, with a row for each of ``symbols``."""
+) -> tuple[Float64Array, Float64Array]:
+    """Schedules as the pricers take them: years and amounts, (symbols, m), padded with zeros."""
     if schedules.empty:
-        return DividendTable(np.zeros((len(symbols), 1)), np.zeros((len(symbols), 1)))
+        return np.zeros((len(symbols), 1)), np.zeros((len(symbols), 1))
     payer, payers = text_codes(schedules["symbol"])
     day = day_numbers(schedules["ex_date"]) - np.datetime64(date, "D").astype(np.int64)
     due = _Payments(
@@ -185,4 +170,4 @@ def dividend_table(
     years, amounts = np.zeros((2, len(symbols), column.max(initial=0) + 1))
     years[due.payer, column] = due.day / DAYS_PER_YEAR
     amounts[due.payer, column] = due.amount
-    return DividendTable(years, amounts)
+    return years, amounts

@@ -1,0 +1,161 @@
+"""Put-call parity: the forward that each expiry's real prices imply, and how well they agree."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskengine.arrays import BoolArray, Float64Array, IntArray
+from riskengine.calibration.funding import Funding
+from riskengine.calibration.groups import group_bounds, group_median, group_sum, run_starts
+from riskengine.calibration.marks import Chain
+from riskengine.calibration.rates import RateCurve
+from riskengine.pricing.implied import implied_vol
+from riskengine.pricing.vanilla import price
+
+LEAST_BALANCE = 0.02  # The cheaper leg over the dearer, about 1.5 deviations from the money.
+MOST_PAIRS = 10
+MOST_AMERICAN_PAIRS = 4  # Of firm prices. Each costs two American valuations a pass.
+ENOUGH_PAIRS = 3  # To judge their error by their scatter.
+MAD_TO_DEVIATION = 1.4826
+
+
+def _all_pairs(chain: Chain, among: BoolArray) -> IntArray:
+    """The rows of puts whose call comes next, both with a real price."""
+    priced = among & ~np.isnan(chain.price)
+    same_strike = ~run_starts(chain.name, chain.years, chain.root, chain.strike)[1:]
+    put_then_call = ~chain.is_call[:-1] & chain.is_call[1:]
+    return np.flatnonzero(same_strike & put_then_call & priced[:-1] & priced[1:])
+
+
+def foreign_contracts(chain: Chain, live: BoolArray, curve: RateCurve) -> BoolArray:
+    """Contracts filed under a name whose prices show that they are not plain options on it.
+
+    Vendors put binary options and mini contracts beside the standard ones, under other roots.
+    Parity gives the first no single forward, and the second a forward of another size.
+    """
+    other_root = live & (chain.root != chain.roots.get_indexer(chain.names)[chain.name])
+    if not other_root.any():
+        return other_root
+    family, roots = np.unique(chain.name * len(chain.roots) + chain.root, return_inverse=True)
+    put = _all_pairs(chain, live)
+    strike = chain.strike[put]
+    forward = strike + (chain.price[put + 1] - chain.price[put]) / curve.discount(chain.years[put])
+    series = np.cumsum(run_starts(roots[put], chain.years[put])) - 1
+    judged = np.bincount(series)[series] > ENOUGH_PAIRS
+    scatter, width = (_deviations(values, series) for values in (forward, strike))
+    lawless = group_sum(judged & (scatter > width / 2), roots[put], len(family))
+    size = group_median(forward, roots[put], len(family))[roots]
+    own = np.where(other_root[put], np.nan, forward)
+    size /= group_median(own, chain.name[put], len(chain.names))[chain.name]
+    mostly = lawless > group_sum(judged, roots[put], len(family)) / 2
+    return other_root & (mostly[roots] | (size < 1 / 3) | (size > 3))
+
+
+def _deviations(values: Float64Array, group: IntArray) -> Float64Array:
+    """Each row's group's median absolute deviation."""
+    count = int(group.max(initial=0)) + 1
+    distance = np.abs(values - group_median(values, group, count)[group])
+    return group_median(distance, group, count)[group]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By expiry. ``error`` is relative, and it and ``forward`` are NaN with too few pairs."""
+
+    forward: Float64Array
+    error: Float64Array
+    firm: BoolArray
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The puts and calls of one strike that lie nearest the money, sorted by ``expiry``.
+
+    ``put`` is the put's row in the chain. ``premium`` is (pairs, 2): what early exercise adds to
+    the put and to the call.
+    """
+
+    chain: Chain
+    put: IntArray
+    expiry: IntArray
+    firm: BoolArray
+    weight: Float64Array
+    noise: Float64Array
+    discount: Float64Array
+    premium: Float64Array
+
+    @classmethod
+    def nearest(cls, chain: Chain, expiry_of: IntArray, curve: RateCurve) -> "Pairs":
+        """``expiry_of`` numbers each contract's expiry, and is -1 for one that has no part."""
+        put = _all_pairs(chain, expiry_of >= 0)
+        low, high = np.sort([chain.price[put], chain.price[put + 1]], axis=0)
+        # Legs of like price mark the money, with no need for a spot.
+        balance = low / high
+        put, balance = put[balance > LEAST_BALANCE], balance[balance > LEAST_BALANCE]
+        expiry, count = expiry_of[put], int(expiry_of.max(initial=0)) + 1
+        firm = chain.firm[put] & chain.firm[put + 1]
+        wanted = np.flatnonzero(firm | (group_sum(firm, expiry, count) == 0)[expiry])
+        wanted = wanted[np.lexsort((-balance[wanted], expiry[wanted]))]
+        rank = np.arange(len(wanted)) - group_bounds(expiry[wanted], count)[expiry[wanted]]
+        dear = firm[wanted] & chain.is_american[put[wanted]]
+        kept = wanted[rank < np.where(dear, MOST_AMERICAN_PAIRS, MOST_PAIRS)]
+        put = put[kept]
+        noise = 0.005 + np.hypot(chain.spread[put], chain.spread[put + 1]) / 4
+        weight = np.sqrt(balance[kept]) / noise**2
+        discount, premium = curve.discount(chain.years[put]), np.zeros((len(put), 2))
+        return cls(chain, put, expiry[kept], firm[kept], weight, noise, discount, premium)
+
+    def estimate(self, name: IntArray) -> Estimate:
+        """A robust mean over each expiry's pairs. ``name`` is the expiries' names."""
+        expiry, count = self.expiry, len(name)
+        puts, calls = self._european_prices().T
+        implied = self.chain.strike[self.put] + (calls - puts) / self.discount
+        middle = group_median(implied, expiry, count)
+        offset = implied - middle[expiry]
+        scatter = MAD_TO_DEVIATION * group_median(np.abs(offset), expiry, count)
+        weight = self.weight / (1 + (offset / (3 * scatter[expiry] + 1e-9)) ** 2)
+        pairs = np.bincount(expiry, minlength=count)
+        total = np.where(pairs > 0, group_sum(weight, expiry, count), np.nan)
+        forward = middle + group_sum(weight * offset, expiry, count) / total
+        firm, enough = group_sum(self.firm, expiry, count) > 0, pairs >= ENOUGH_PAIRS
+        forward[~(firm | enough) | (forward <= 0)] = np.nan
+
+        root_pairs = np.sqrt(np.maximum(pairs, 1))
+        quoted = np.where(enough, scatter, group_sum(self.noise * weight, expiry, count) / total)
+        # Trades are not of one moment. Much of that error is common to a name, and does not
+        # average out over its pairs.
+        relative = np.where(firm, np.nan, scatter / forward)
+        usual = group_median(relative, name, int(name.max(initial=0)) + 1)[name]
+        traded = np.maximum(relative, usual) * np.hypot(1 / root_pairs, 0.5)
+        return Estimate(forward, np.where(firm, quoted / root_pairs / forward, traded), firm)
+
+    def with_premiums(
+        self, funding: Funding, spot: Float64Array, carry: Float64Array, wanted: BoolArray
+    ) -> "Pairs":
+        """The pairs with early exercise valued anew, at each ``wanted`` expiry's spot and carry."""
+        chain = self.chain
+        rows = np.flatnonzero(wanted[self.expiry] & chain.is_american[self.put])
+        if not len(rows):
+            return self
+        legs, expiry = (self.put[rows, None] + [0, 1]).ravel(), np.repeat(self.expiry[rows], 2)
+        american = funding.options(
+            chain.name[legs],
+            chain.is_call[legs],
+            chain.is_american[legs],
+            spot[expiry],
+            chain.strike[legs],
+            chain.years[legs],
+            carry[expiry],
+        )
+        european = replace(american, is_american=np.zeros(len(legs), dtype=np.bool_))
+        prices = self._european_prices()[rows]
+        cheaper = 2 * np.arange(len(rows)) + prices.argmin(axis=1)
+        vol, _ = implied_vol(european.take(cheaper), prices.ravel()[cheaper])
+        known = np.repeat(~np.isnan(vol), 2)
+        vol = np.where(known, np.repeat(vol, 2), 1.0)
+        premium = self.premium.copy()
+        premium[rows] = (known * (price(american, vol) - price(european, vol))).reshape(-1, 2)
+        return replace(self, premium=premium)
+
+    def _european_prices(self) -> Float64Array:
+        return self.chain.price[self.put[:, None] + [0, 1]] - self.premium

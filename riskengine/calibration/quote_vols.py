@@ -1,0 +1,150 @@
+"""Contracts' implied vols: which to fit a smile to, how far to trust each, and which to refuse."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from pivots.smile import MAX_VOL, MIN_VOL, smile_vol
+from riskengine.arrays import SESSIONS_PER_YEAR, BoolArray, Float64Array, IntArray
+from riskengine.calibration.groups import group_median, group_sum, run_starts
+from riskengine.calibration.marks import Chain, Source
+from riskengine.pricing.implied import TOO_HIGH, TOO_LOW, implied_vol
+from riskengine.pricing.terms import OptionTerms
+
+# The relative error of a vol at the money, by Source, before what its price's error adds.
+BASE_ERROR = np.array([0.005, 0.005, 0.015, 0.02])
+BLEND = 0.25  # Within this many deviations of the money, calls and puts share a strike's weight.
+DEEPEST = 1.5  # Deviations in the money beyond which a price says nothing about vol.
+WING = 3.0  # Deviations from the money at which a quote's error counts double.
+ANCHOR = 2.0  # A smile needs a quote within this many deviations of the money.
+
+
+class Problem(IntEnum):
+    """Why a contract has no implied vol of its own."""
+
+    NONE = 0
+    NO_QUOTE = 1
+    TOO_LOW = 2
+    TOO_HIGH = 3
+    OFF_SMILE = 4
+    EXPIRED = 5
+    ADJUSTED = 6
+    FOREIGN = 7
+
+
+PROBLEMS = (
+    "",
+    "no usable quote",
+    "price too low for any vol",
+    "price too high for any vol",
+    "vol too far from the smile",
+    "no time left to expiry",
+    "adjusted contract",
+    "not a plain option on its underlying",
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A chain's plain, live options: their ``rows`` in it, ``expiry`` numbers and log moneyness."""
+
+    chain: Chain
+    rows: IntArray
+    expiry: IntArray
+    k: Float64Array
+    terms: OptionTerms
+
+    def take(self, kept: BoolArray) -> "Options":
+        if kept.all():
+            return self
+        rows, expiry, k = self.rows[kept], self.expiry[kept], self.k[kept]
+        return Options(self.chain, rows, expiry, k, self.terms.take(kept))
+
+    @cached_property
+    def depth(self) -> Float64Array:
+        """Log moneyness signed so that it is positive in the money."""
+        return np.where(self.terms.is_call, -self.k, self.k)
+
+    def may_shape_smile(self) -> BoolArray:
+        """The marked options out of or near the money, and those with no marked twin."""
+        marked = self.chain.source[self.rows] != Source.SMILE
+        near = self.depth < BLEND * np.sqrt(self.terms.years)
+        return marked & (near | ~self._has_twin(marked))
+
+    def vols(self, wanted: BoolArray) -> tuple[Float64Array, IntArray]:
+        """The vols of the ``wanted`` options' marks, NaN for others, and each one's Problem."""
+        source = self.chain.source[self.rows]
+        vendor = source == Source.VENDOR_VOL
+        vol = np.where(wanted & vendor, self.chain.vendor_vol[self.rows], np.nan)
+        problem = np.where(source == Source.SMILE, Problem.NO_QUOTE, Problem.NONE)
+        priced = np.flatnonzero(wanted & ~vendor & (source != Source.SMILE))
+        if len(priced):
+            found, status = implied_vol(
+                self.terms.take(priced), self.chain.price[self.rows[priced]]
+            )
+            low, high = (
+                (status == TOO_LOW) | (found < MIN_VOL),
+                (status == TOO_HIGH) | (found > MAX_VOL),
+            )
+            vol[priced] = np.where(low | high, np.nan, found)
+            problem[priced] = np.select([low, high], [Problem.TOO_LOW, Problem.TOO_HIGH], 0)
+        return vol, problem
+
+    def errors(self, vol: Float64Array) -> Float64Array:
+        """Each vol's likely relative error as a point of the smile: infinite to leave it out."""
+        deviation = vol * np.sqrt(self.terms.years)
+        depth = self.depth / deviation
+        usable = depth < DEEPEST
+        twinned = np.clip(0.5 - depth / (2 * BLEND), 0, 1)
+        share = usable * np.where(self._has_twin(usable), twinned, np.where(depth > 0, 0.5, 1))
+
+        count = int(self.expiry.max(initial=0)) + 1
+        central = (share > 0) & (np.abs(depth) < ANCHOR)
+        rows = np.flatnonzero(
+            (share > 0) & (group_sum(central, self.expiry, count) > 0)[self.expiry]
+        )
+        # A junk vol would place its own strike near the money, so measure by the expiry's vol.
+        usual = group_median(np.where(central, deviation, np.nan), self.expiry, count)
+        x = self.k[rows] / usual[self.expiry[rows]]
+        error = np.full(len(vol), np.inf)
+        error[rows] = self._quote_errors(rows, vol[rows]) * (1 + (x / WING) ** 2)
+        error[rows] /= np.sqrt(share[rows])
+        return np.where(error < 10, error, np.inf)
+
+    def off_smile(self, vol: Float64Array, smiles: Float64Array) -> tuple[BoolArray, Float64Array]:
+        """Which vols are too far from their expiries' ``smiles`` to believe, and the smiles' vols.
+
+        A scenario multiplies the smile by a contract's ratio to it, so a junk vol deep in the
+        money would swell into a junk margin once the price came near the strike. Out of the
+        money more is allowed, since there the vol is all of the price.
+        """
+        fitted = smile_vol(smiles[self.expiry], self.k)
+        at_money = smile_vol(smiles, 0.0)[self.expiry]
+        out = np.maximum(-self.depth, 0) / (at_money * np.sqrt(self.terms.years))
+        firm = self.chain.firm[self.rows]
+        limit = np.minimum(np.where(firm, 2.0, 1.3) + 0.25 * out, np.where(firm, 3.0, 2.0))
+        return np.abs(np.log(vol / fitted)) > np.log(limit), fitted
+
+    def _quote_errors(self, rows: IntArray, vol: Float64Array) -> Float64Array:
+        """What the doubt in each price makes of its vol."""
+        chain, own = self.chain, self.rows[rows]
+        source, strike = chain.source[own], chain.strike[own]
+        deviation = vol * np.sqrt(chain.years[own])
+        d2 = np.clip(-self.k[rows] / deviation - deviation / 2, -8, 8)
+        by_log_vol = strike * deviation * np.exp(-(d2**2) / 2) / np.sqrt(2 * np.pi)
+        intrinsic = np.maximum(np.expm1(self.depth[rows]), 0) * strike
+        doubt = np.where(source <= Source.MID, 0.002, 0.01 + 0.01 * intrinsic)
+        doubt += chain.spread[own] / 4
+        # A trade was made at another spot than the close's, and a rare one long before it.
+        delta = 1 / (1 + np.exp(np.clip(-1.7 * self.depth[rows] / deviation, -30, 30)))
+        lag = 0.1 + 0.3 / np.sqrt(np.fmax(chain.volume[own], 1))
+        drift = delta * strike * vol * lag / np.sqrt(SESSIONS_PER_YEAR)
+        doubt += np.where(source == Source.LAST, drift, 0)
+        return np.asarray(np.hypot(BASE_ERROR[source], doubt / by_log_vol))
+
+    def _has_twin(self, among: BoolArray) -> BoolArray:
+        """Whether the other right at the same strike is ``among`` these."""
+        paired = ~run_starts(self.expiry, self.chain.root[self.rows], self.terms.strike)
+        return (paired & np.roll(among, 1)) | np.roll(paired & among, -1)
