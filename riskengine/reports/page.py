@@ -4,7 +4,9 @@ A template in ``templates/`` extends ``base.html``, fills the blocks ``subtitle`
 and ``scripts``, and takes its parts from ``parts.html``.
 """
 
+import base64
 import datetime as dt
+import gzip
 import json
 import math
 from functools import cache
@@ -19,7 +21,7 @@ from markupsafe import Markup
 from riskengine import __version__
 
 MISSING = "\N{EN DASH}"
-_SCRIPT_SAFE = str.maketrans({"<": "\\u003c", ">": "\\u003e", "&": "\\u0026"})
+_LARGEST_UNPACKED = 2_000_000  # characters
 
 
 def render_page(template: str, title: str, **context: Any) -> str:
@@ -50,7 +52,16 @@ def counted(count: int, noun: str) -> str:
 def script_json(value: Any) -> Markup:
     """JSON that cannot end the script tag around it. Arrays become lists, and NaN becomes null."""
     text = json.dumps(_plain(value), separators=(",", ":"), allow_nan=False)
-    return Markup(text.translate(_SCRIPT_SAFE))
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def packed_json(value: Any) -> Markup:
+    """``script_json``, gzipped into one string if it is large. ``Page.data`` reads either."""
+    text = script_json(value)
+    if len(text) <= _LARGEST_UNPACKED:
+        return text
+    packed = gzip.compress(text.encode("ascii"), compresslevel=3, mtime=0)
+    return Markup(f'"{base64.b64encode(packed).decode()}"')
 
 
 def _plain(value: Any) -> Any:
@@ -90,8 +101,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        number=number, percent=percent, counted=counted, script_json=script_json
-    )
+    filters = (number, percent, counted, script_json, packed_json)
+    environment.filters.update({function.__name__: function for function in filters})
     environment.globals.update(asset=_asset, version=__version__)
     return environment
