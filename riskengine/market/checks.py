@@ -86,7 +86,7 @@ def stale_notices(dates: DateArray, symbols: TextArray, closes: Float64Array) ->
 
 
 def gap_notices(gaps: pd.DataFrame) -> list[Notice]:
-    """``gaps`` has the ``symbol``, the ``date`` closes resume, ``missing`` sessions and ``move``."""
+    """Gaps, with ``symbol``, the ``date`` closes resume, ``missing`` sessions and ``move``."""
     return summarise(
         "gap-in-closes",
         gaps,
@@ -121,7 +121,7 @@ def jump_notices(
     """Jumps in the daily log ``returns`` (T, n), from row ``first`` on.
 
     A jump looks like a split when it is near a usual ratio and comes out of calm. One that follows
-    a day of turmoil, or is near no ratio, is reported only if the price halves or doubles.
+    a day of turmoil, or is near no ratio, is reported only from a factor of 1.8.
     """
     large = (returns[first:] > _SMALLEST_JUMP) | (returns[first:] < -_SMALLEST_JUMP)
     rows, columns = np.divmod(np.flatnonzero(large), len(symbols) or 1)
@@ -132,13 +132,15 @@ def jump_notices(
     usual, calm = _context(returns, rows, columns)
     ratio, size = nearest_split(move), np.abs(move)
     abrupt = size > 5 * usual
-    like_split = abrupt & calm & (np.abs(size - np.log(ratio)) < np.maximum(3 * usual, 0.03))
+    near = np.abs(size - np.log(ratio)) < np.clip(3 * usual, 0.03, np.log(ratio) / 8)
+    # A third is lost in many a real crash, so 3 for 2 is suspected only of a quiet stock.
+    like_split = abrupt & calm & near & ((ratio >= 2) | (move < -15 * usual))
     found = pd.DataFrame(
         {
             "symbol": symbols[columns],
             "date": dates[rows],
             "move": np.expm1(move),
-            "ratio": np.where(move < 0, ratio, 1 / ratio),
+            "ratio": np.exp(-move),
         }
     )
     return summarise(
@@ -146,13 +148,13 @@ def jump_notices(
         found[like_split],
         "The move of {move:+.1%} on {last} looks like an unadjusted split ({count} in all). It "
         "counts as a real move. If it was a split, load it with --splits: symbol {symbol}, date "
-        "{last}, and the new shares for each old one, about {ratio:.3g}, as the ratio.",
+        "{last}, and the announced ratio of new shares to old (the closes imply {ratio:.3g}).",
         unit="such jump",
     ) + summarise(
         "large-move",
-        found[abrupt & ~like_split & (size > np.log(2))],
+        found[abrupt & ~like_split & (size > np.log(1.8))],
         "The move of {move:+.1%} on {last} counts as a real one ({count} in all). If the close is "
-        "wrong, load the right one.",
+        "wrong, load the right one; if it was a split, load that with --splits.",
         unit="such jump",
     )
 

@@ -39,7 +39,7 @@ class Join:
 
 
 def unsettled_symbols(held: pd.DataFrame, new: pd.DataFrame) -> list[str]:
-    """The symbols for which ``join_closes`` needs the history, given the held rows of these dates."""
+    """The symbols whose history ``join_closes`` needs, given the held rows of these dates."""
     if held.empty:
         return []
     both = sort_rows(concat("closes", [held, new]), held_order("closes"))
