@@ -18,6 +18,7 @@ _HOMES = {
     "api.margins": "calibrate compute_margin pivot_table",
     "api.night": "run_night",
     "errors": "InputError RiskEngineError",
+    "margin.array_file": "RiskArrays",
     "margin.night": "Night",
     "margin.results": "AccountMargin MarginResult",
     "model.risk_model": "RiskModel",

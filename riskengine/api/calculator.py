@@ -86,6 +86,12 @@ def _implied_vol(terms: OptionTerms, price: float) -> float:
     if status[0] != implied.OK:
         side = "low" if status[0] == implied.TOO_LOW else "high"
         raise InputError(f"the price {price:g} is too {side} for any vol to give it")
+    # The fast solver's answer, refined so that the accurate one gives the price back.
+    vega = 100 * greeks(terms, vols).vega
+    for _ in range(3):
+        step = (accurate_price(terms, vols) - price) / np.maximum(vega, 1e-12)
+        if abs(step[0]) < 0.1 * vols[0]:
+            vols = vols - step
     return float(vols[0])
 
 

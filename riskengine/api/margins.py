@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskengine.api.inputs import Date, Market, Table, as_model, read_positions
+from riskengine.api.inputs import Date, Market, Table, as_date, as_model, read_positions
 from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
 from riskengine.margin.accounts import margin_book
+from riskengine.margin.array_file import RiskArrays
 from riskengine.margin.book import build_book
 from riskengine.margin.results import MarginResult
+from riskengine.margin.source import RiskSource
 from riskengine.model.risk_model import RiskModel
 from riskengine.progress import Progress, silent
 from riskengine.settings import Settings
@@ -30,7 +32,7 @@ def calibrate(
 
 def compute_margin(
     positions: Table,
-    market: Market | RiskModel,
+    market: Market | RiskModel | RiskArrays,
     date: Date | None = None,
     settings: Settings | None = None,
     *,
@@ -39,8 +41,24 @@ def compute_margin(
 ) -> MarginResult:
     """Each account's margin. Check ``complete``: unpriced positions are listed, not raised."""
     table = read_positions(positions, settings)
-    model = as_model(market, date, settings, progress)
-    return margin_book(build_book(table, model), model, workers=workers, progress=progress)
+    source: RiskSource
+    if isinstance(market, RiskArrays):
+        source = market
+        _check_fixed(market, date, settings)
+    else:
+        source = as_model(market, date, settings, progress)
+    return margin_book(build_book(table, source), source, workers=workers, progress=progress)
+
+
+def _check_fixed(arrays: RiskArrays, date: Date | None, settings: Settings | None) -> None:
+    """The file's date and model are fixed, so asking for others is an error."""
+    if as_date(date) not in (None, arrays.date):
+        raise InputError(f"its date is {arrays.date}, not {date}", str(arrays.path))
+    own = arrays.settings.model
+    for name, value in (settings or Settings()).model.model_dump(exclude_unset=True).items():
+        if value != getattr(own, name):
+            cause = f"it was made with model.{name} = {getattr(own, name)}, not {value}"
+            raise InputError(cause, str(arrays.path))
 
 
 def pivot_table(

@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,14 +47,15 @@ def load(
         futures=futures or [],
     )
 
+    counts = {table: asdict(count) for table, count in report.tables.items()}
+
+    def document() -> dict[str, Any]:
+        return {"tables": counts, "notices": [asdict(notice) for notice in report.notices]}
+
     def show() -> None:
-        rows = (
-            [table, f"{count.added:,}", f"{count.unchanged:,}", f"{count.corrected:,}"]
-            for table, count in report.tables.items()
-        )
-        show_table(
-            context, f"Rows loaded into {store}", ["Table", "New", "Unchanged", "Corrected"], rows
-        )
+        headings = ["Table", *(name.title() for name in asdict(report.total))]
+        rows = ([table, *(f"{n:,}" for n in count.values())] for table, count in counts.items())
+        show_table(context, f"Rows loaded into {store}", headings, rows)
         show_notices(context, "Notices", report.notices)
 
-    context.finish(report.to_dict, show)
+    context.finish(document, show)

@@ -1,3 +1,4 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,12 @@ if TYPE_CHECKING:
     from riskengine.margin.night import Night
 
 
+class Arrays(StrEnum):
+    HELD = "held"
+    ALL = "all"
+    NONE = "none"
+
+
 @command(options.MODEL_FLAGS, options.TEXT_FLAGS)
 def run(
     context: Context,
@@ -22,11 +29,32 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Folder for margins, report and risk arrays.")
     ] = None,
+    arrays: Annotated[
+        Arrays, typer.Option(help="The contracts that get a row in risk-arrays.h5.")
+    ] = Arrays.HELD,
+    array_bits: Annotated[
+        int, typer.Option(metavar="32|16", help="Bits for each price change in that file.")
+    ] = 32,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """The nightly job: calibrate a date, save its model, and margin the firm's positions."""
     from riskengine.api.night import run_night
+    from riskengine.cluster import open_workers
 
-    night = run_night(store, positions, out, date, context.settings, progress=context.progress)
+    settings = context.settings
+    with open_workers(workers, scheduler) as pool:
+        night = run_night(
+            store,
+            positions,
+            out,
+            date,
+            settings,
+            arrays=arrays.value,
+            array_bits=array_bits,
+            workers=pool,
+            progress=context.progress,
+        )
     context.finish(night.to_dict, lambda: show_night(context, night, out), night.margins.complete)
 
 

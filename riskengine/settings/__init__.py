@@ -23,7 +23,7 @@ class Settings(Section):
         """A copy with some values replaced, as in ``settings.changed(model={"seed": 7})``."""
         if not any(tables.values()):
             return self
-        values = self.model_dump()
+        values = self.model_dump(exclude_unset=True)
         for table, changes in tables.items():
             values[table] = {**values.get(table, {}), **changes}
         try:

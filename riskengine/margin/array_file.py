@@ -1,0 +1,170 @@
+"""Margin from a risk-array file alone. Only the rows of the contracts held are read."""
+
+import datetime as dt
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from riskengine.arrays import IntArray
+from riskengine.errors import InputError, RiskEngineError
+from riskengine.instruments.listing import Listing
+from riskengine.instruments.symbols import is_adjusted
+from riskengine.margin import array_format as layout
+from riskengine.notices import Notice
+from riskengine.products.moves import Scenarios
+from riskengine.products.product import Changes
+from riskengine.settings import Settings
+from riskengine.store.files import label, read_array, read_text
+
+
+class RiskArrays:
+    """An open risk-array file, which serves ``compute_margin`` in place of a model."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise InputError("there is no such file", str(path))
+        if not h5py.is_hdf5(self.path):
+            raise InputError("this is not a risk-array file", str(path))
+        with self._reading():
+            self._root = h5py.File(self.path, "r", locking=False)
+            self._check_format()
+            about = json.loads(read_array(self._root["about"]).tobytes())
+            self.date = dt.date.fromisoformat(about["date"])
+            self.as_of: dict[str, str] = about["as_of"]
+            self.settings = Settings.model_validate(about["settings"])
+            self.fingerprint: str = about["fingerprint"]
+            self.notices = tuple(Notice(*row) for row in about["notices"])
+            self._notice_symbols: dict[str, list[str]] = about["notice_symbols"]
+            self._groups = {name: i for i, name in enumerate(read_text(self._root["groups"]))}
+            self.scenarios: Scenarios = _StoredScenarios(self, self._root["changes"].shape[1])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._root.close()
+
+    def contracts(self, terms: pd.DataFrame) -> pd.DataFrame:
+        """What the file says of each row of ``terms``, and its ``row`` there."""
+        with self._reading():
+            wanted = layout.encode_column(terms["underlying"].drop_duplicates())
+            near = np.flatnonzero(np.isin(read_array(self._root["terms/underlying"]), wanted))
+            row = np.append(near, -1)[_match(terms, self._table("terms", layout.KEY, near))]
+            found = row >= 0
+            stored = self._table("contracts", layout.VALUED, row[found])
+        stored = stored.set_axis(terms.index[found]).reindex(terms.index)
+        stored["derivative"] = stored["derivative"].eq(True)
+        stored = stored.fillna(dict.fromkeys(stored.select_dtypes("str").columns, ""))
+        own_size = (terms["multiplier"] / stored["multiplier"]).where(terms["right"] != "")
+        for name in ("multiplier", "value", "exposure"):
+            stored[name] *= own_size.fillna(1.0)
+        problem = np.where(found, "", "the risk-array file has no row for it")
+        return terms[layout.KEY].join(stored).assign(row=row, problem=problem)
+
+    def pricer(self, product: str, contracts: pd.DataFrame) -> "_StoredPricer":
+        return _StoredPricer(self, contracts["row"].to_numpy())
+
+    def notice_symbols(self, factor: str) -> list[str]:
+        return self._notice_symbols.get(factor, [factor])
+
+    def changes(self, rows: IntArray) -> Changes:
+        """These rows' price changes, for one unit of each contract."""
+        distinct, place = np.unique(rows, return_inverse=True)
+        with self._reading():
+            values = self._checked("changes", distinct)
+            if values.dtype != np.float32:
+                values = values * self._root["scale"][distinct][:, None]
+        return Changes(values if np.array_equal(distinct, rows) else values[place])
+
+    def orders(self, group: str) -> tuple[IntArray, IntArray]:
+        """A group's scenarios in the order of its price move, and shuffled."""
+        with self._reading():
+            both = self._checked("orders", np.array([self._groups[group]])).astype(np.int64)
+            by_price, shuffled = both.reshape(2, self.scenarios.count)
+            # The kernels check no bounds.
+            if both.min() < 0 or both.max() >= self.scenarios.count:
+                raise ValueError(f"the orders of {group} name scenarios that do not exist")
+        return by_price, shuffled
+
+    def _checked(self, name: str, rows: IntArray) -> NDArray[Any]:
+        together = rows[-1] - rows[0] + 1 == len(rows)
+        which = slice(rows[0], rows[-1] + 1) if together else rows
+        values: NDArray[Any] = self._root[name][which]
+        if (layout.row_checksums(values) != self._root["checksums"][name][which]).any():
+            raise ValueError(f"a checksum of its {name} does not match")
+        return values
+
+    def _table(self, group: str, names: list[str], rows: IntArray) -> pd.DataFrame:
+        stored = ((name, read_array(self._root[group][name])[rows]) for name in names)
+        return pd.DataFrame({name: layout.decode_column(name, column) for name, column in stored})
+
+    def _check_format(self) -> None:
+        if "content" not in self._root.attrs or label(self._root, "content") != layout.MAGIC:
+            raise InputError("this is not a risk-array file", str(self.path))
+        if (version := int(self._root.attrs["format"])) > layout.FORMAT:
+            raise InputError(
+                f"the file has format {version}, and this riskengine reads formats up to "
+                f"{layout.FORMAT}: upgrade riskengine",
+                str(self.path),
+            )
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except RiskEngineError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            raise InputError(f"the file is damaged: {error}", str(self.path)) from error
+
+
+@dataclass(frozen=True)
+class _StoredPricer:
+    file: RiskArrays
+    rows: IntArray
+
+    def take(self, rows: IntArray) -> "_StoredPricer":
+        return _StoredPricer(self.file, self.rows[rows])
+
+    def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
+        return self.file.changes(self.rows[rows])
+
+
+class _StoredScenarios(Scenarios):
+    """The file keeps what the scenarios did to prices, and their orders, but no factor's moves."""
+
+    def __init__(self, file: RiskArrays, count: int) -> None:
+        self._file, self.count = file, count
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise InputError("margin from a risk-array file runs on local threads only")
+
+    def orders(self, group: str) -> tuple[IntArray, IntArray]:
+        return self._file.orders(group)
+
+
+def _match(terms: pd.DataFrame, stored: pd.DataFrame) -> IntArray:
+    """Each row's place in ``stored``, or -1. A listed option may be there under another root."""
+    asked = terms[layout.KEY].astype(stored.dtypes.to_dict())
+    merged = asked.merge(stored.assign(place=np.arange(len(stored))), "left", on=layout.KEY)
+    place = merged["place"].fillna(-1).to_numpy(dtype=np.int64, copy=True)
+    if (again := np.flatnonzero((place < 0) & _standard_options(terms))).size:
+        listed = np.flatnonzero(_standard_options(stored))
+        place[again] = np.append(listed, -1)[Listing(stored.iloc[listed]).find(terms.iloc[again])]
+    return place
+
+
+def _standard_options(terms: pd.DataFrame) -> NDArray[np.bool_]:
+    adjusted = [root for root in terms["root"].unique() if is_adjusted(root)]
+    fixed = (terms["kind"] == "option") & terms["expiry"].notna()
+    return (fixed & ~terms["root"].isin(adjusted)).to_numpy()
