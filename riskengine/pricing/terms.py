@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from riskengine.arrays import BoolArray, Float64Array, IntArray
 
 # Times closer than this are one moment, so that rounding cannot move an ex-date past an expiry.
 INSTANT = 1e-9
-# The risky part of a stock keeps this share of today's spot, however large its dividends.
+# The risky part of a stock keeps this share of the spot, however large its dividends.
 LEAST_RISKY = 1e-6
 
 _PER_OPTION = {
@@ -24,6 +24,21 @@ _PER_OPTION = {
     "carry": np.float64,
     "schedule": np.int64,
 }
+
+
+class Columns(NamedTuple):
+    """``OptionTerms`` in the form that compiled code takes."""
+
+    is_call: BoolArray
+    is_american: BoolArray
+    spot: Float64Array
+    strike: Float64Array
+    years: Float64Array
+    rate: Float64Array
+    carry: Float64Array
+    schedule: IntArray
+    dividend_years: Float64Array
+    dividend_amounts: Float64Array
 
 
 @dataclass(frozen=True)
@@ -96,6 +111,16 @@ class OptionTerms:
             dividend_years=self.dividend_years[kept],
             dividend_amounts=self.dividend_amounts[kept],
         )
+
+    def per_option(self, values: ArrayLike) -> Float64Array:
+        """A scalar or (n,) values, laid out as the kernels need them."""
+        column = np.empty(len(self))
+        column[:] = values
+        return column
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(*(getattr(self, name) for name in Columns._fields))
 
     @cached_property
     def escrow(self) -> Float64Array:

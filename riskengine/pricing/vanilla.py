@@ -1,17 +1,21 @@
-"""The engine's own prices and Greeks."""
+"""The engine's own prices and Greeks, for European and American options."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from riskengine.arrays import Float64Array
-from riskengine.pricing.reference import accurate_price
-from riskengine.pricing.terms import OptionTerms
+from riskengine.arrays import DAYS_PER_YEAR, Float64Array
+from riskengine.pricing.black import present_values, time_value
+from riskengine.pricing.compiling import kernel
+from riskengine.pricing.premium import has_premium, holding_premium
+from riskengine.pricing.terms import INSTANT, Columns, OptionTerms
 
 
 @dataclass(frozen=True)
 class Greeks:
-    """Per unit of the underlying. Vega is per vol point, and theta per calendar day."""
+    """(n,) each, per unit of the underlying. Vega is per vol point, and theta per calendar day."""
 
     delta: Float64Array
     gamma: Float64Array
@@ -19,15 +23,58 @@ class Greeks:
     theta: Float64Array
 
 
-def price(terms: OptionTerms, vol: Float64Array) -> Float64Array:
-    """Prices (n,)."""
-    return accurate_price(terms, vol, 60)
+def price(terms: OptionTerms, vol: ArrayLike) -> Float64Array:
+    """Prices (n,) per unit of the underlying. A vol of NaN gives a price of NaN."""
+    vol, risky, columns = terms.per_option(vol), terms.risky, terms.columns
+    prices = _european(columns, risky, vol)
+    rows = np.flatnonzero(has_premium(columns, terms.escrow) & np.isfinite(prices))
+    if len(rows):
+        prices[rows] += holding_premium(columns, risky, rows, vol[rows])
+    return np.where(terms.is_american, np.maximum(prices, terms.intrinsic), prices)
 
 
-def greeks(terms: OptionTerms, vol: Float64Array) -> Greeks:
-    """Sensitivities (n,), by revaluation."""
-    bump = terms.spot * 0.005
-    down, now, up = (price(replace(terms, spot=terms.spot + i * bump), vol) for i in (-1, 0, 1))
-    later = price(replace(terms, years=np.maximum(terms.years - 1 / 365, 0)), vol)
-    vega = price(terms, vol + 0.01) - now
-    return Greeks((up - down) / (2 * bump), (up + down - 2 * now) / bump**2, vega, later - now)
+def greeks(terms: OptionTerms, vol: ArrayLike) -> Greeks:
+    """Sensitivities by revaluation. At the expiry only delta is left."""
+    vol = terms.per_option(vol)
+    years = np.maximum(terms.years, 0)
+    # A lattice's price needs wide bumps to rise above its noise. A formula's does not.
+    size = np.where(has_premium(terms.columns, terms.escrow), 0.08, 0.001)
+    now = price(terms, vol)
+
+    shift = size * terms.spot * np.clip(vol * np.sqrt(years), 0.01, 1)
+    down, up = (price(replace(terms, spot=terms.spot + way * shift), vol) for way in (-1, 1))
+    vol_shift = size / 2 * np.maximum(vol, 1e-4)
+    vega = (price(terms, vol + vol_shift) - price(terms, vol - vol_shift)) / (2 * vol_shift)
+    wait = size / 8 * np.maximum(years, INSTANT)
+    theta = (now - price(_earlier(terms, wait), vol)) / wait
+
+    alive = years > INSTANT
+    return Greeks(
+        delta=(up - down) / (2 * shift),
+        gamma=np.where(alive, (up + down - 2 * now) / shift**2, 0),
+        vega=vega / 100,
+        theta=np.where(alive, theta / DAYS_PER_YEAR, 0),
+    )
+
+
+def _earlier(terms: OptionTerms, years: Float64Array) -> OptionTerms:
+    """The same options some ``years`` (n,) ago. Looking back crosses no ex-date or expiry."""
+    when = terms.dividend_years[terms.schedule]
+    return replace(
+        terms,
+        years=terms.years + years,
+        schedule=np.arange(len(terms)),
+        dividend_years=when + years[:, None],
+        dividend_amounts=terms.dividend_amounts[terms.schedule] * (when > INSTANT),
+    )
+
+
+@kernel
+def _european(terms: Columns, risky: Float64Array, vol: Float64Array) -> Float64Array:
+    prices = np.empty(len(vol))
+    for i in range(len(vol)):
+        lesser, ratio, prices[i] = present_values(terms, i, risky[i])
+        deviation = vol[i] * math.sqrt(max(terms.years[i], 0.0))
+        if not deviation <= 0:  # lets a NaN through
+            prices[i] += lesser * abs(time_value(math.log(ratio), ratio, deviation))
+    return prices

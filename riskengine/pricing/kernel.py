@@ -1,0 +1,148 @@
+"""The repricing kernel: float32 lanes along the scenarios, one contract after another."""
+
+import math
+
+from riskengine.arrays import Float32Array, Float64Array, IntArray
+from riskengine.pricing.compiling import kernel, part
+from riskengine.pricing.expiry import (
+    LEAST_VARIANCE,
+    LEVEL,
+    LOG_RISKY,
+    MOST_VARIANCE,
+    RISKY,
+    SHARED_ROWS,
+    TO_DELTA_25,
+    TO_DELTA_75,
+    Expiry,
+    describe_expiry,
+    fill_shared,
+    same_expiry,
+    smile_variance,
+)
+from riskengine.pricing.lane_math import QUARTILE, aligned, black_tails, clip, exp2, quartile_place
+from riskengine.pricing.lanes import LANES, load, smallest, spread, store, where
+from riskengine.pricing.lattice import may_exercise_early
+from riskengine.pricing.premium_table import add_premium, erase, new_table, tabulate, vol_axis
+from riskengine.pricing.scenario_grid import ScenarioGrid
+from riskengine.pricing.terms import INSTANT, Columns
+
+_LEAST_DEVIATION = 1e-9
+
+
+@kernel
+def scenario_changes(
+    terms: Columns,
+    vol: Float64Array,
+    smile: Float64Array,
+    mark: Float64Array,
+    grid: ScenarioGrid,
+    weights: Float32Array,
+    tenor: IntArray,
+    horizon: float,
+) -> Float32Array:
+    """Scenario prices less marks, (n, S). Contract ``i`` takes ``weights[tenor[i]]``."""
+    count, padded = grid.starts[-1], len(grid.growth)
+    # A row's last lanes spill into the next row, which is written later, or into the padding.
+    changes = aligned(len(vol) * count + padded)
+    shared = aligned(SHARED_ROWS * padded).reshape(SHARED_ROWS, padded)
+    deviations, table = aligned(padded), new_table()
+    expiry = Expiry(0.0, 0.0, 0.0, 0.0, 0.0)
+    for i in range(len(vol)):
+        spot, strike = terms.spot[i], terms.strike[i]
+        if i == 0 or not same_expiry(terms, smile, i - 1, i):
+            expiry = describe_expiry(terms, smile, i, horizon)
+            fill_shared(shared, grid, expiry, spot, weights[tenor[i]])
+        drift = terms.rate[i] - terms.carry[i]
+        k_today = math.log(strike / expiry.risky_today) - drift * max(terms.years[i], 0.0)
+        offset = vol[i] / math.sqrt(smile_variance(smile, i, k_today))
+        k = math.log(strike / spot) - drift * expiry.years
+        least, most = _deviations(deviations, shared, smile, i, expiry, k, offset)
+        row = changes[i * count :]
+        _european(row, shared, deviations, terms, i, expiry, k, mark[i])
+
+        early = may_exercise_early(terms, i, horizon, expiry.escrow)
+        # A call's holder can exercise ahead of an ex-date inside the horizon, and keep the dividend.
+        if early or (terms.is_american[i] and terms.is_call[i] and expiry.paid > 0):
+            axis = vol_axis(vol[i] * math.sqrt(expiry.years), least, most)
+            erase(table)
+            if early:
+                tabulate(table, grid, terms, i, expiry, horizon, axis)
+            if terms.is_call[i]:
+                exercise = (spot, -strike - mark[i])
+            else:
+                exercise = (-spot, strike + expiry.paid - mark[i])
+            add_premium(row, table, grid, deviations, axis, exercise)
+    return changes[: len(vol) * count].reshape(len(vol), count)
+
+
+@part
+def _deviations(
+    deviations: Float32Array,
+    shared: Float32Array,
+    smile: Float64Array,
+    i: int,
+    expiry: Expiry,
+    k: float,
+    offset: float,
+) -> tuple[float, float]:
+    """Each scenario's vol times root years, by the rule of ``pivots.moves``, and their range.
+
+    ``k`` is ln(strike / forward) for a risky spot equal to today's spot, and ``offset`` is the
+    contract's vol over the smile's.
+    """
+    padded, root_years = len(deviations), math.sqrt(max(expiry.years, INSTANT))
+    a, b, slope = spread(smile[i, 0]), spread(smile[i, 1]), spread(smile[i, 1] * smile[i, 2])
+    centre, round_off = spread(k - smile[i, 3]), spread(smile[i, 4] ** 2)
+    for at in range(0, padded, LANES):
+        x = centre - load(shared, LOG_RISKY * padded + at)
+        variance = a + slope * x + b * math.sqrt(x * x + round_off)
+        store(deviations, at, math.sqrt(clip(variance, LEAST_VARIANCE, MOST_VARIANCE)))
+
+    scale = spread(offset * math.sqrt(expiry.years))
+    least, most = spread(math.inf), spread(0)
+    for at in range(0, padded, LANES):
+        vol = load(deviations, at)
+        inverse = 1 / vol
+        d1 = vol * (root_years / 2) + (load(shared, LOG_RISKY * padded + at) - k) * (
+            inverse * (1 / root_years)
+        )
+        place = quartile_place(d1)
+        to_25 = load(shared, TO_DELTA_25 * padded + at)
+        to_75 = load(shared, TO_DELTA_75 * padded + at)
+        move = load(shared, LEVEL * padded + at) + abs(place) * where(d1 > 0, to_75, to_25)
+        move = where(d1 > QUARTILE, move * min(inverse * inverse * expiry.wing_variance, 1), move)
+        deviation = max(scale * vol * exp2(clip(move, -20, 20)), _LEAST_DEVIATION)
+        store(deviations, at, deviation)
+        least, most = min(least, deviation), max(most, deviation)
+    return smallest(least), -smallest(-most)
+
+
+@part
+def _european(
+    changes: Float32Array,
+    shared: Float32Array,
+    deviations: Float32Array,
+    terms: Columns,
+    i: int,
+    expiry: Expiry,
+    k: float,
+    mark: float,
+) -> None:
+    """Black's price less the mark, in each scenario."""
+    padded = len(deviations)
+    stock = terms.spot[i] * math.exp(-terms.carry[i] * expiry.years)
+    cash = terms.strike[i] * math.exp(-terms.rate[i] * expiry.years)
+    # Rounded towards zero, so that no loss exceeds the mark.
+    worthless = spread(-mark * (1 - 2.0**-24))
+    # The strike meets the mark in float64: deep in the money they nearly cancel.
+    if terms.is_call[i]:
+        d2_high, d2_low, d1_high, d1_low = spread(-cash - mark), worthless, 1.0, 0.0
+    else:
+        d2_high, d2_low, d1_high, d1_low = worthless, spread(cash - mark), 0.0, -1.0
+    for at in range(0, padded, LANES):
+        deviation = load(deviations, at)
+        forward = stock * load(shared, RISKY * padded + at)
+        d1 = (load(shared, LOG_RISKY * padded + at) - k) / deviation + deviation * 0.5
+        d2 = d1 - deviation
+        steps = where(d2 > 0, d2_high, d2_low) + forward * where(d1 > 0, d1_high, d1_low)
+        store(changes, at, max(steps + black_tails(forward, d1, d2), worthless))

@@ -1,0 +1,293 @@
+"""Early-exercise premiums from sixteen trinomial lattices at once.
+
+Every option is a put here: the right to swap a lognormal leg for a fixed one. A put receives the
+strike and is valued in strikes. A call, with the stock as numeraire, receives the stock and is
+valued in risky spots. ``moneyness`` is the log of the leg given over the leg received.
+
+Time is a share of the option's life, and space is in standard deviations over that life. The
+lattice drifts with the stock, so a step is pure diffusion, stable at any vol, rate or carry. Each
+``level`` halves the spacing over the first quarter of the level before, since detail matters most
+near today. The European option rolls back beside the American, and only their gap is used.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from riskengine.arrays import Float32Array
+from riskengine.pricing.compiling import inline, kernel, part
+from riskengine.pricing.lane_math import aligned, black_tails, cubic_weights, exp, log
+from riskengine.pricing.lanes import LANES, Lanes, anywhere, load, spread, store, where
+from riskengine.pricing.terms import INSTANT, Columns
+
+MAX_LEVELS = 3
+MAX_DEVIATION = 8.0  # beyond it the premium barely changes, and float32 would overflow
+MAX_WIDTH = 10.0  # standard deviations of today's spots that one lattice can cover
+_REACH = 4.0  # standard deviations that the lattice extends beyond those
+_SAMPLES = 6  # in each cell, for an ex-date in the last step
+_NEVER = -1e30
+
+
+class Lattice(NamedTuple):
+    """Working memory. The last axis of each array is the lane."""
+
+    steps: int  # on the finest level; each other level has three quarters as many
+    origin: int  # the row of today's first node
+    times: Float32Array  # (times, LANES)
+    paid: Float32Array  # (times, LANES): present value, over the strike, of what goes ex then
+    legs: Float32Array  # (3, LANES): log decay of the legs received and given; 1 for a call
+    american: Float32Array  # (nodes, LANES), as are the next two
+    european: Float32Array
+    growth: Float32Array
+
+
+@kernel
+def new_lattice(steps: int) -> Lattice:
+    """``steps`` is a multiple of four."""
+    origin = _margin(steps) + 2
+    nodes = 2 * origin + int(MAX_WIDTH / spacing(steps, MAX_LEVELS)) + 2 * 2**MAX_LEVELS
+    times = last_time(steps, MAX_LEVELS) + 1
+    by_time = aligned(2 * times * LANES).reshape(2, times, LANES)
+    by_node = aligned(3 * nodes * LANES).reshape(3, nodes, LANES)
+    legs = np.zeros((3, LANES), np.float32)
+    return Lattice(steps, origin, by_time[0], by_time[1], legs, by_node[0], by_node[1], by_node[2])
+
+
+@inline
+def spacing(steps: int, levels: int) -> float:
+    """Between today's nodes. It gives the side branches a weight of 1/6, the most accurate."""
+    return math.sqrt(3 / steps) / (1 << levels)
+
+
+@inline
+def last_time(steps: int, levels: int) -> int:
+    return steps + levels * (3 * steps // 4)
+
+
+@inline
+def _margin(steps_left: int) -> int:
+    """How many nodes to either side can still matter today."""
+    return min(steps_left, int(_REACH * math.sqrt(steps_left / 3)) + 1) + 1
+
+
+@part
+def may_exercise_early(terms: Columns, i: int, elapsed: float, escrow: float) -> bool:
+    """False where waiting is provably never worse than exercising."""
+    if not terms.is_american[i] or terms.years[i] - elapsed <= INSTANT:
+        return False
+    if terms.is_call[i]:
+        return bool(escrow > 0 or terms.carry[i] > min(terms.rate[i], 0))
+    return bool(terms.rate[i] > min(terms.carry[i], 0))
+
+
+@part
+def clear(lattice: Lattice, levels: int) -> None:
+    """Give every lane the regular times, and no dividends."""
+    steps = lattice.steps
+    step, offset = 1 / (steps << 2 * levels), 0
+    for n in range(last_time(steps, levels) + 1):
+        if n - offset > steps:
+            step, offset = 4 * step, offset + 3 * steps // 4
+        store(lattice.times, n * LANES, spread((n - offset) * step))
+        store(lattice.paid, n * LANES, spread(0))
+
+
+@part
+def _time_from(share: float, steps: int, levels: int) -> int:
+    """The first regular time from ``share`` on, other than today and the expiry."""
+    count, offset = share * (steps << 2 * levels), 0
+    while count > steps:
+        count, offset = count / 4, offset + 3 * steps // 4
+    return min(max(offset + math.ceil(count), 1), last_time(steps, levels) - 1)
+
+
+@part
+def lay_out(
+    lattice: Lattice, levels: int, first: int, stop: int, terms: Columns, i: int, elapsed: float
+) -> None:
+    """Put option ``i``, ``elapsed`` years from now, in the cleared lanes ``first`` to ``stop``."""
+    is_call, years = terms.is_call[i], terms.years[i] - elapsed
+    cash, stock = terms.rate[i] * years, terms.carry[i] * years
+    for lane in range(first, stop):
+        lattice.legs[0, lane] = stock if is_call else cash
+        lattice.legs[1, lane] = cash if is_call else stock
+        lattice.legs[2, lane] = is_call
+    for j in range(terms.dividend_years.shape[1]):
+        when = terms.dividend_years[terms.schedule[i], j] - elapsed
+        amount = terms.dividend_amounts[terms.schedule[i], j]
+        if amount <= 0 or not INSTANT < when <= years + INSTANT:
+            continue
+        share = min(when / years, 1.0)
+        n = _time_from(share, lattice.steps, levels)
+        # A time moves onto the ex-date. Of two in one step, calls want the first and puts the last.
+        if lattice.paid[n, first] > 0 and (share > lattice.times[n, first]) == is_call:
+            share = lattice.times[n, first]
+        present = amount * math.exp(-terms.rate[i] * when) / terms.strike[i]
+        for lane in range(first, stop):
+            lattice.times[n, lane] = share
+            lattice.paid[n, lane] += present
+
+
+@inline
+def _legs(lattice: Lattice, time: Lanes, escrow: Lanes) -> tuple[Lanes, Lanes]:
+    """Present values of what exercise receives and gives. The escrow comes off the strike."""
+    is_call = load(lattice.legs, 2 * LANES)
+    received = exp(-load(lattice.legs, 0) * time) - (1 - is_call) * escrow
+    return received, exp(-load(lattice.legs, LANES) * time) - is_call * escrow
+
+
+@inline
+def _diffuse(lattice: Lattice, low: int, high: int, side: Lanes, gain: Lanes, cost: Lanes) -> None:
+    """One step back on rows ``low`` to ``high``, exercising where ``gain - cost * growth`` wins."""
+    american, european = lattice.american, lattice.european
+    a_below, a = load(american, (low - 1) * LANES), load(american, low * LANES)
+    e_below, e = load(european, (low - 1) * LANES), load(european, low * LANES)
+    for at in range(low * LANES, (high + 1) * LANES, LANES):
+        a_above, e_above = load(american, at + LANES), load(european, at + LANES)
+        held = a + side * (a_below + a_above - 2 * a)
+        store(american, at, max(held, gain - cost * load(lattice.growth, at)))
+        store(european, at, e + side * (e_below + e_above - 2 * e))
+        a_below, a, e_below, e = a, a_above, e, e_above
+
+
+@part
+def _exercise_at_once(
+    lattice: Lattice, low: int, high: int, gain: Lanes, cost: Lanes, kinked: Lanes
+) -> None:
+    """Exercise at a single moment, which leaves a kink in the lanes where ``kinked`` is 1.
+
+    Summing over nodes misses the area under a kink by an amount that depends on where it falls
+    between them (Euler-Maclaurin). Adding that back stops prices from wobbling with the strike.
+    """
+    american = lattice.american
+    held, payoff = load(american, low * LANES), gain - cost * load(lattice.growth, low * LANES)
+    edge, value = payoff - held, max(held, payoff)
+    for at in range(low * LANES, high * LANES, LANES):
+        held, payoff = load(american, at + LANES), gain - cost * load(lattice.growth, at + LANES)
+        next_edge = payoff - held
+        jump = max(abs(next_edge - edge), 1e-30)
+        place = min(abs(edge) / jump, 1)
+        area = where((edge * next_edge) < 0, kinked * jump * (1 / 12 - place * (1 - place) / 2), 0)
+        store(american, at, value + area * (1 - place))
+        edge, value = next_edge, max(held, payoff) + area * place
+    store(american, high * LANES, value)
+
+
+@part
+def _halve_spacing(values: Float32Array, coarse: Float32Array, origin: int, high: int) -> None:
+    """Interpolate rows up to ``high`` onto nodes twice as close. ``coarse`` is scratch."""
+    for at in range(0, (high + 1) * LANES, LANES):
+        store(coarse, at, load(values, at))
+    for row in range(high + 1):
+        at = (origin + (row - origin) // 2) * LANES
+        value = load(coarse, at)
+        if (row - origin) % 2:
+            inner = value + load(coarse, at + LANES)
+            outer = load(coarse, at - LANES) + load(coarse, at + 2 * LANES)
+            value = inner / 2 + (inner - outer) / 16
+        store(values, row * LANES, value)
+
+
+@part
+def roll_back(lattice: Lattice, levels: int, width: int, start: Lanes, deviation: Lanes) -> None:
+    """Solve the lanes that are laid out, leaving today's values in rows ``origin`` onwards.
+
+    Today's node ``j``, from -1 to ``width + 1``, has moneyness ``start + j * spacing * deviation``.
+    Its American value is that of holding on: the caller allows for exercise today.
+    """
+    steps, origin = lattice.steps, lattice.origin
+    n = last_time(steps, levels)
+    time, escrow, is_call = spread(1), spread(0), load(lattice.legs, 2 * LANES)
+    drag = -0.5 * deviation * deviation
+    for coarseness in range(levels, -1, -1):
+        step = 1 / (steps << 2 * (levels - coarseness))
+        top = origin + ((width + (1 << coarseness) - 1) >> coarseness)
+        high = top + origin - 1
+        if coarseness < levels:
+            _halve_spacing(lattice.american, lattice.growth, origin, high)
+            _halve_spacing(lattice.european, lattice.growth, origin, high)
+        gap = deviation * spacing(steps, levels - coarseness)
+        for row in range(high + 1):
+            store(lattice.growth, row * LANES, exp(start + gap * (row - origin)))
+        if coarseness == levels:
+            _pay_off(lattice, high, drag)
+
+        for left in range(steps - 1, steps // 4 - 1 if coarseness else -1, -1):
+            n -= 1
+            later, time = time, load(lattice.times, n * LANES)
+            paid = load(lattice.paid, n * LANES)
+            # Exercise only on nodes loses, on average, a quarter step's interest: give it back.
+            early = where(paid > 0, time, time - step / 4)
+            gain, cost = _legs(lattice, early, escrow + is_call * paid)
+            cost = cost * exp(drag * time)
+            escrow = escrow + paid
+            side, margin = (later - time) * (1 / (6 * step)), _margin(left)
+            ex_date = anywhere((is_call * paid) > 0)
+            bound = spread(_NEVER) if ex_date or n == 0 else gain
+            _diffuse(lattice, origin - margin, top + margin, side, bound, cost)
+            if ex_date:
+                kinked = where(paid > 0, is_call, 0)
+                _exercise_at_once(lattice, origin - margin, top + margin, gain, cost, kinked)
+            if n == last_time(steps, levels) - 1 and anywhere(paid > 0):
+                _redo_last_step(lattice, high, gain, cost, paid, deviation, gap, time)
+
+
+@part
+def _pay_off(lattice: Lattice, high: int, drag: Lanes) -> None:
+    for row in range(high + 1):
+        store(lattice.american, row * LANES, spread(0))
+    gain, cost = _legs(lattice, spread(1), spread(0))
+    _exercise_at_once(lattice, 0, high, gain, cost * exp(drag), spread(1))
+    for row in range(high + 1):
+        store(lattice.european, row * LANES, load(lattice.american, row * LANES))
+
+
+@part
+def _redo_last_step(
+    lattice: Lattice,
+    high: int,
+    gain: Lanes,
+    cost: Lanes,
+    chosen: Lanes,
+    deviation: Lanes,
+    gap: Lanes,
+    time: Lanes,
+) -> None:
+    """Value exercise on an ex-date just before the expiry, in the lanes where ``chosen`` > 0.
+
+    The kinks of exercise and expiry may then share a cell. So the gain over Black's value is
+    sampled between the nodes, and shared among them in a way that keeps its low moments.
+    """
+    american = lattice.american
+    strike, final_cost = _legs(lattice, spread(1), spread(0))
+    final_cost = final_cost * exp(-0.5 * deviation * deviation * time)
+    left = max(deviation * math.sqrt(max(1 - time, 0)), 1e-9)
+    for at in range(0, (high + 1) * LANES, LANES):
+        store(american, at, where(chosen > 0, load(lattice.european, at), load(american, at)))
+    for sample in range(_SAMPLES):
+        place = (sample + 0.5) / _SAMPLES
+        shift, weights = exp(gap * place), cubic_weights(place)
+        for at in range(LANES, (high - 1) * LANES, LANES):
+            growth = load(lattice.growth, at) * shift
+            forward = final_cost * growth
+            d1 = log(max(forward / strike, 1e-30)) / left + left / 2
+            held = where(d1 > left, 0, strike) - where(d1 > 0, 0, forward)
+            held = held + black_tails(forward, d1, d1 - left)
+            extra = where(chosen > 0, max(gain - cost * growth - held, 0) * (1 / _SAMPLES), 0)
+            for j in range(4):
+                to = at + (j - 1) * LANES
+                store(american, to, load(american, to) + weights[j] * extra)
+
+
+@part
+def certain_premium(lattice: Lattice, levels: int, moneyness: Lanes) -> Lanes:
+    """The premium with no vol at all, which is its limit far from the strike."""
+    growth, escrow, is_call = exp(moneyness), spread(0), load(lattice.legs, 2 * LANES)
+    gain, cost = _legs(lattice, spread(1), escrow)
+    at_expiry = best = max(gain - cost * growth, 0)
+    for n in range(last_time(lattice.steps, levels) - 1, -1, -1):
+        paid = load(lattice.paid, n * LANES)
+        gain, cost = _legs(lattice, load(lattice.times, n * LANES), escrow + is_call * paid)
+        best, escrow = max(best, gain - cost * growth), escrow + paid
+    return best - at_expiry
