@@ -17,6 +17,7 @@ _HOMES = {
     "api.loading": "load market_data",
     "api.margins": "calibrate compute_margin pivot_table",
     "api.night": "run_night",
+    "demo.steps": "run_demo",
     "errors": "InputError RiskEngineError",
     "margin.array_file": "RiskArrays",
     "margin.night": "Night",

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from riskengine import __version__
-from riskengine.commands import load, margin, pivots, price, run
+from riskengine.commands import demo, load, margin, pivots, price, run
 
 app = typer.Typer(
     help="Margin and risk scenarios for equity derivatives. Start with: riskengine demo",
@@ -32,6 +32,7 @@ def _main(
     pass
 
 
+app.command()(demo.demo)
 app.command()(load.load)
 app.command()(run.run)
 app.command()(margin.margin)

@@ -1,0 +1,51 @@
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskengine.commands import options
+from riskengine.commands.context import Context, command
+from riskengine.commands.show import show_margins
+
+if TYPE_CHECKING:
+    from riskengine.demo.steps import Demo
+
+
+@command(options.MODEL_FLAGS)
+def demo(
+    context: Context,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the inputs, the store and the report.")
+    ] = Path("riskengine-demo"),
+) -> None:
+    """Margin a simulated firm in a simulated market, and write its report. Needs no data."""
+    from riskengine.demo.steps import run_demo
+
+    settings = context.settings
+    print(
+        "Simulating a market and running two nights. The first run after an install takes "
+        "longer, while the pricing kernels compile.",
+        file=sys.stderr,
+    )
+    done = run_demo(out, settings, progress=context.progress)
+    context.finish(done.to_dict, lambda: _show(context, done), done.night.margins.complete)
+
+
+def _show(context: Context, done: "Demo") -> None:
+    console, folder = context.console, done.folder
+    console.print("Simulated data: no price, quote or account below is real.\n", style="bold")
+    show_margins(context, done.night.margins, done.night.changes)
+    store, positions = (shlex.quote(str(p)) for p in (folder.store, folder.input("positions")))
+    lines = [
+        "",
+        f"Report: {folder.report.resolve()}",
+        f"Inputs: {folder.inputs.resolve()} (CSV files whose layout you can copy)",
+        "",
+        "Try next:",
+        f"  riskengine margin {positions} --store {store}",
+        f"  riskengine pivots SPX COBALT --store {store}",
+        "  riskengine load --help",
+    ]
+    console.print("\n".join(lines), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""A simulated market and firm, sent through the same steps as real ones."""
