@@ -85,6 +85,10 @@ class RiskModel:
     def pricer(self, product: str, contracts: pd.DataFrame) -> Pricer:
         return PRODUCTS[product].pricer(contracts, self.market)
 
+    def is_index(self, group: str) -> bool:
+        """Whether a group's reference is an index, as against a stock or a fund."""
+        return self.market.catalog[group].kind == "index"
+
     def notice_symbols(self, factor: str) -> list[str]:
         """The symbols whose notices bear on a contract that moves with ``factor``."""
         link = self.links.get(factor)

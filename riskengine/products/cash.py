@@ -25,6 +25,7 @@ class CashPricer:
 class Cash(Product):
     name = "cash"
     derivative = False
+    on_grid = True
 
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
         return (terms["kind"] == "cash").to_numpy()

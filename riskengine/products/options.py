@@ -47,6 +47,8 @@ class OptionPricer:
 
 class Options(Product):
     name = "option"
+    on_grid = True
+    minimum_charge = True
 
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
         return (terms["kind"] == "option").to_numpy()

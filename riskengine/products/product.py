@@ -65,6 +65,10 @@ class Product(ABC):
     name: str
     # Whether its value rests on more than a ticker's price: on vols, rates or dividends.
     derivative = True
+    # Whether TIMS has a rule for it: repricing on a grid of price moves. If not, it is unpriced.
+    on_grid = False
+    # Whether TIMS charges its minimum for each contract, as for options and futures.
+    minimum_charge = False
 
     @abstractmethod
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:

@@ -30,6 +30,7 @@ class StockPricer:
 class Stocks(Product):
     name = "stock"
     derivative = False
+    on_grid = True
 
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
         return (terms["kind"] == "stock").to_numpy()

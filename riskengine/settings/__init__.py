@@ -9,6 +9,7 @@ from riskengine.errors import InputError
 from riskengine.settings.data import DataSettings
 from riskengine.settings.model import ModelSettings
 from riskengine.settings.reading import ReadingSettings
+from riskengine.settings.rules import TimsSettings
 from riskengine.settings.section import Section
 
 
@@ -17,6 +18,7 @@ class Settings(Section):
 
     model: ModelSettings = Field(default_factory=ModelSettings)
     data: DataSettings = Field(default_factory=DataSettings)
+    tims: TimsSettings = Field(default_factory=TimsSettings)
     reading: ReadingSettings = Field(default_factory=ReadingSettings)
 
     def changed(self, **tables: Mapping[str, Any]) -> "Settings":
