@@ -12,11 +12,15 @@ from riskengine.compile_cache import ensure_compile_cache
 __version__ = "0.1.0"
 
 _HOMES = {
+    "api.backtesting": "compare_settings run_backtest",
     "api.calculator": "OptionValue price_option",
     "api.inputs": "read_positions",
     "api.loading": "load market_data",
     "api.margins": "calibrate compute_margin pivot_table",
     "api.night": "run_night",
+    "backtest.comparison": "Comparison",
+    "backtest.results": "Backtest",
+    "cluster": "open_workers",
     "demo.steps": "run_demo",
     "errors": "InputError RiskEngineError",
     "margin.array_file": "RiskArrays",

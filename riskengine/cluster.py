@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from riskengine.errors import InputError, RiskEngineError
-from riskengine.workers import Result, Shared, Task, Threads, Workers
+from riskengine.workers import Result, Shared, Task, Threads, Workers, usable_cores
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -20,6 +20,7 @@ CONNECT_SECONDS = 10.0
 # How long a scheduler may be without workers: time enough to replace one that has died.
 VACANT_SECONDS = 60.0
 _POLL_SECONDS = 2.0
+_SECONDS_WORTH_A_PROCESS = 6.0
 _LOOPBACK = "127.0.0.1"
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
@@ -59,6 +60,25 @@ def open_workers(workers: int | None = None, scheduler: str | None = None) -> It
         client = _connect(address)
         stack.callback(_close, client)
         yield Cluster(client, address, shares_disk=scheduler is None)
+
+
+class Processes:
+    """For tasks that are mostly Python: this process while the work is short, else one a core."""
+
+    def map(
+        self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        for done, task in enumerate(tasks, 1):
+            started = time.monotonic()
+            result = function(shared, task)
+            # Having run here first, the kernels are compiled once and not in every process.
+            ahead = (time.monotonic() - started) * (len(tasks) - done)
+            yield result
+            count = min(usable_cores(), len(tasks) - done, int(ahead / _SECONDS_WORTH_A_PROCESS))
+            if count > 1:
+                with open_workers(count) as workers:
+                    yield from workers.map(function, shared, tasks[done:])
+                return
 
 
 class Cluster:

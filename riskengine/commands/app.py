@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from riskengine import __version__
-from riskengine.commands import demo, load, margin, pivots, price, run
+from riskengine.commands import backtest, demo, load, margin, pivots, price, run
 
 app = typer.Typer(
     help="Margin and risk scenarios for equity derivatives. Start with: riskengine demo",
@@ -36,5 +36,6 @@ app.command()(demo.demo)
 app.command()(load.load)
 app.command()(run.run)
 app.command()(margin.margin)
+app.command()(backtest.backtest)
 app.command()(pivots.pivots)
 app.command()(price.price)

@@ -1,0 +1,71 @@
+"""A book with its delta hedged in the underlyings, and its P&L split among the Greeks."""
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Float64Array
+from riskengine.calibration.feeds import Feeds
+from riskengine.calibration.market_state import MarketState
+from riskengine.margin.book import Book, build_book
+from riskengine.market.schema import conform
+from riskengine.model.risk_model import RiskModel
+from riskengine.products.product import TERMS
+from riskengine.products.registry import PRODUCTS, value_contracts
+
+GREEKS = ["delta", "gamma", "vega", "theta"]
+PNL_PARTS = [f"{name}_pnl" for name in (*GREEKS, "other")]
+
+
+def hedged_book(positions: pd.DataFrame, model: RiskModel) -> Book:
+    """The book, plus the shares that cancel each account's delta in each stock, fund or index."""
+    book = build_book(positions, model)
+    deltas = _greeks(book.contracts, model.market)["delta"].to_numpy()
+    shares = pd.DataFrame(
+        {
+            "account": np.array(book.accounts)[book.account],
+            "underlying": book.contracts["underlying"].to_numpy()[book.contract],
+            "quantity": -book.units * deltas[book.contract],
+        }
+    )
+    shares = shares[shares["underlying"].isin(model.market.underlyings.index)]
+    net = shares.groupby(["account", "underlying"], as_index=False)["quantity"].sum()
+    hedges = conform("positions", net.assign(symbol=net["underlying"], kind="stock"))
+    return build_book(pd.concat([positions, hedges], ignore_index=True), model)
+
+
+def pnl_parts(
+    book: Book, gains: Float64Array, today: MarketState, later: MarketState, feeds: Feeds
+) -> dict[str, Float64Array]:
+    """Each account's P&L by today's Greeks and the market's moves. ``gains`` is for one unit."""
+    contracts = book.contracts
+    symbol, greeks = contracts["underlying"], _greeks(contracts, today)
+    spot = np.where(contracts["derivative"], today.lookup("spot", symbol), contracts["mark"])
+    move = spot * (feeds.growth(symbol, today, later) - 1)
+    moves = [move, move**2 / 2, _vol_points(contracts, today, later, feeds)]
+    moves.append(np.full(len(contracts), (later.date - today.date).days))
+    # What the Greeks cannot account for is left to the last part, so the parts always add up.
+    parts = np.nan_to_num(greeks[GREEKS].to_numpy().T * moves)
+    every = [*parts, gains - parts.sum(axis=0)]
+    return {
+        name: book.by_account(book.units * part[book.contract])
+        for name, part in zip(PNL_PARTS, every, strict=True)
+    }
+
+
+def _greeks(contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
+    greeks = pd.DataFrame(0.0, contracts.index, GREEKS)
+    for product, rows in contracts.groupby("product"):
+        greeks.loc[rows.index] = PRODUCTS[str(product)].greeks(rows, market)[GREEKS]
+    return greeks
+
+
+def _vol_points(
+    contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
+) -> Float64Array:
+    """The change in each option's own implied vol, at its strike. NaN for anything else."""
+    if "vol" not in contracts:
+        return np.full(len(contracts), np.nan)
+    options = contracts[contracts["vol"].notna()]
+    strike = options["strike"] / feeds.split_ratios(options["underlying"], today, later)
+    then = value_contracts(options[TERMS].assign(strike=strike), later).reindex(columns=["vol"])
+    return np.asarray(100 * (then["vol"] - contracts["vol"]).reindex(contracts.index), dtype=float)

@@ -1,0 +1,33 @@
+// Draws the chosen account's P&L against its VaR and margin.
+(() => {
+  const choice = document.getElementById("account-choice");
+  if (!choice) return;
+  const { dates, series } = JSON.parse(document.getElementById("backtest-data").textContent);
+  const hovertemplate = "%{x|%Y-%m-%d}: %{y:,.0f}";
+
+  function draw() {
+    const account = series[choice.value];
+    const limit = (name, amounts, color) => {
+      const y = amounts.map((amount) => (amount === null ? null : -amount));
+      return { name, x: dates, y, mode: "lines", line: { color, width: 1.3 }, hovertemplate };
+    };
+    const days = (name, places, marker) => {
+      const x = places.map((place) => dates[place]);
+      const y = places.map((place) => account.pnl[place]);
+      return { name, x, y, mode: "markers", marker, hovertemplate };
+    };
+    const data = [
+      days("P&L", [...dates.keys()], { color: "--muted", size: 3, opacity: 0.6 }),
+      limit("VaR 99%", account.var_99, "--accent"),
+      limit("Initial margin", account.initial_margin, "--ink"),
+      days("Beyond VaR", account.beyond_var, { color: "--caution", size: 7 }),
+      days("Beyond margin", account.beyond_margin, { color: "--loss", size: 9, symbol: "diamond" }),
+    ];
+    const layout = { height: 380, xaxis: { type: "date" }, yaxis: { title: { text: "Dollars" } } };
+    document.getElementById("account-explanation").textContent = account.explanation;
+    Charts.draw(document.getElementById("account-chart"), { data, layout });
+  }
+
+  choice.addEventListener("change", draw);
+  draw();
+})();
