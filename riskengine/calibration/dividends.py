@@ -144,7 +144,7 @@ def _regular(paid: _Payments, payers: int) -> tuple[_Payments, BoolArray]:
     odd = ~yearly & (np.abs(paid.amount / usual - 1) > 0.25)
     large = odd & (paid.amount > SPECIAL_RATIO * usual)
     nearest = np.fmin(before, after)
-    off_cycle = (odd & (nearest < 0.6 * period)) | (large & (nearest < 0.8 * period))
+    off_cycle = (odd & (nearest < 0.6 * period)) | (large & (nearest < 0.92 * period))
     alone = np.isnan(period) | (nearest > 1.25 * YEAR)
     # Two large amounts in a row are a raise. One alone is a special paid with the regular one.
     raised = (np.roll(large, 1) & (before > 0)) | (np.roll(large, -1) & (after > 0))

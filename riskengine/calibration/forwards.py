@@ -16,11 +16,13 @@ from riskengine.calibration.groups import group_bounds, group_sum, run_starts
 from riskengine.calibration.marks import Chain
 from riskengine.calibration.parity import Estimate, Pairs
 
-PASSES = 4  # Each leaves about a fifth of the error that early exercise made in the last.
+PASSES = 8  # Each leaves from a sixth to a half of the error that early exercise made in the last.
 SETTLED = 1e-4
-# Prior deviations of the line's intercept and slope, and of one expiry's carry around the slope.
-OFFSET_SPREAD, CARRY_SPREAD, EXPIRY_SPREAD = 0.005, 0.04, 0.01
-CARRY_LIMITS = (-0.05, 1.0)
+# Prior deviations of the line's intercept, and of one expiry's carry around the line's slope.
+OFFSET_SPREAD, EXPIRY_SPREAD = 0.005, 0.01
+# The same for the slope. Borrow costs and unlisted dividends raise it, and little lowers it.
+CARRY_SPREAD, NEGATIVE_CARRY_SPREAD = 0.03, 0.005
+CARRY_LIMITS = (-0.2, 2.0)
 
 
 @dataclass(frozen=True)
@@ -77,29 +79,16 @@ def imply_forwards(
     nothing to its spot or to each other.
     """
     name, years, names = expiries.name, expiries.years, len(given_spot)
-    held = funding.forwards(name, np.ones(len(name)), years)
-    rate, escrow = held.rate, held.escrow
-    pairs = Pairs.nearest(chain, expiries.of, funding.curve)
-    slope, before = np.zeros(names), np.full(len(name), np.inf)
-    for left in reversed(range(PASSES)):
-        parity = pairs.estimate(name)
-        implied_spot = parity.forward * np.exp((slope[name] - rate) * years) + escrow
-        front = _front(np.where(np.isnan(implied_spot), np.nan, years), name, names)
-        front_spot, front_years = np.append([implied_spot, years], [[np.nan]] * 2, 1)[:, front]
-        astray = np.abs(np.log(front_spot / given_spot)) > tolerance + front_years / 2
-        from_parity = np.isnan(given_spot) | (astray & storable)
-        spot = np.where(from_parity, front_spot, given_spot)
-        plain = funding.forwards(name, spot[name], years).forward
-        basis = np.log(plain / parity.forward)
-        offset, slope = _line(expiries, basis, parity.error, names)
-        moved = np.abs(parity.forward / before - 1) > SETTLED
-        if not left or not moved.any():
-            break
-        # Early exercise depends on the true carry, and not on a spot that is out of step.
-        true_spot = parity.forward * np.exp((slope[name] - rate) * years) + escrow
-        pairs = pairs.with_premiums(funding, true_spot, slope[name], moved)
-        before = np.where(moved, parity.forward, before)
+    parity, slope = _without_early_exercise(chain, expiries, funding, given_spot)
+    spot, front_years = _implied_spot(expiries, funding, parity.forward, slope * storable)
+    astray = np.abs(np.log(spot / given_spot)) > tolerance + front_years / 2
+    from_parity = np.isnan(given_spot) | (astray & storable)
+    spot = np.where(from_parity, spot, given_spot)
 
+    plain = funding.forwards(name, spot[name], years).forward
+    basis = np.log(plain / parity.forward)
+    offset, slope = _line(expiries, basis, parity.error, names)
+    # An offset in trades shows only how the price moved between them and the close.
     offset = np.where(storable & (group_sum(parity.firm, name, names) > 0), offset, 0.0)
     line = offset[name] + slope[name] * years
     basis = np.where(storable[name], _shrunk(basis, line, parity, years), basis)
@@ -109,32 +98,74 @@ def imply_forwards(
     return Forwards(forward, carry, source, spot, from_parity, far_carry, offset)
 
 
-def _front(years: Float64Array, name: IntArray, names: int) -> IntArray:
-    """Each name's first expiry whose ``years`` is not NaN, or -1."""
-    known = np.flatnonzero(~np.isnan(years))
-    first = known[run_starts(name[known])]
-    front = np.full(names, -1)
-    front[name[first]] = first
-    return front
+def _without_early_exercise(
+    chain: Chain, expiries: Expiries, funding: Funding, given_spot: Float64Array
+) -> tuple[Estimate, Float64Array]:
+    """Parity in European terms, and each name's carry.
+
+    The premium of early exercise depends on the carry that is being measured, so the two are
+    found in turn. It is valued at the spot that the options imply, whatever spot was given.
+    """
+    name, years, names = expiries.name, expiries.years, len(given_spot)
+    pairs = Pairs.nearest(chain, expiries.of, funding.curve)
+    parity = pairs.estimate(name)
+    implied, _ = _implied_spot(expiries, funding, parity.forward, np.zeros(names))
+    spot = np.where(np.abs(np.log(implied / given_spot)) < 0.1, given_spot, implied)
+    held = funding.forwards(name, spot[name], years)
+    valued_at = np.full(len(name), np.inf)
+    for _ in range(PASSES):
+        basis = np.log(held.forward / parity.forward)
+        offset, slope = _line(expiries, basis, parity.error, names)
+        moved = np.abs(parity.forward / valued_at - 1) > np.maximum(SETTLED, parity.error / 5)
+        spread = (2 * EXPIRY_SPREAD + np.abs(slope[name]) / 2) * years
+        belief = spread**2 / (spread**2 + parity.error**2 + 0.001**2)
+        carry = slope[name] + belief * ((basis - offset[name]) / years - slope[name])
+        true_spot = parity.forward * np.exp((carry - held.rate) * years) + held.escrow
+        valued = pairs.with_premiums(funding, true_spot, carry, moved)
+        if valued is pairs:
+            return parity, slope
+        valued_at = np.where(moved, parity.forward, valued_at)
+        pairs, parity = valued, valued.estimate(name)
+    return parity, _line(expiries, np.log(held.forward / parity.forward), parity.error, names)[1]
+
+
+def _implied_spot(
+    expiries: Expiries, funding: Funding, forward: Float64Array, carry: Float64Array
+) -> tuple[Float64Array, Float64Array]:
+    """By name: the spot behind its first known forward, and that expiry's years; or NaN."""
+    known = np.flatnonzero(~np.isnan(forward))
+    front = known[run_starts(expiries.name[known])]
+    name, years = expiries.name[front], expiries.years[front]
+    held = funding.forwards(name, forward[front], years)
+    spot, front_years = np.full((2, len(carry)), np.nan)
+    spot[name] = forward[front] * np.exp((carry[name] - held.rate) * years) + held.escrow
+    front_years[name] = years
+    return spot, front_years
 
 
 def _line(
     expiries: Expiries, basis: Float64Array, error: Float64Array, names: int
 ) -> tuple[Float64Array, Float64Array]:
-    """Each name's intercept and slope of basis on years: robust, and drawn towards zero."""
+    """Each name's intercept and slope of basis on years: robust, and drawn towards zero.
+
+    The slope's prior widens with the slope, so a steep one that the data insist on survives.
+    """
     known = ~np.isnan(basis)
     name, years, basis = expiries.name[known], expiries.years[known], basis[known]
-    variance = error[known] ** 2 + (EXPIRY_SPREAD / 2 * years) ** 2 + 2e-4**2
-    weight = 1 / variance
-    for _ in range(3):
+    noise = error[known] ** 2 + (EXPIRY_SPREAD / 2 * years) ** 2 + 2e-4**2
+    variance, prior = noise, np.full(names, 0.3**2)
+    for _ in range(6):
         w, wt, wtt, wb, wtb = (
-            group_sum(weight * term, name, names)
+            group_sum(term / variance, name, names)
             for term in (np.ones(len(name)), years, years**2, basis, years * basis)
         )
-        w, wtt = w + OFFSET_SPREAD**-2, wtt + CARRY_SPREAD**-2
+        w, wtt = w + OFFSET_SPREAD**-2, wtt + 1 / prior
         slope = np.clip((w * wtb - wt * wb) / (w * wtt - wt**2), *CARRY_LIMITS)
         offset = (wb - slope * wt) / w
-        weight = 1 / (variance + ((basis - offset[name] - slope[name] * years) / 3) ** 2)
+        variance = noise + ((basis - offset[name] - slope[name] * years) / 3) ** 2
+        prior = np.where(
+            slope > 0, CARRY_SPREAD**2 + slope**2, NEGATIVE_CARRY_SPREAD**2 + slope**2 / 4
+        )
     return offset, slope
 
 
@@ -147,7 +178,8 @@ def _shrunk(
     """
     spread = EXPIRY_SPREAD * years + 0.001 * parity.firm
     doubt = parity.error**2 / (parity.error**2 + spread**2)
-    return basis + np.clip(doubt * (line - basis), -3 * parity.error, 3 * parity.error)
+    limit = np.where(parity.firm, 3, 6) * parity.error
+    return np.asarray(basis + np.clip(doubt * (line - basis), -limit, limit))
 
 
 def _fill(

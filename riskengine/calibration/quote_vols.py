@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pivots.smile import MAX_VOL, MIN_VOL, smile_vol
+from pivots.wings import flat_wings
 from riskengine.arrays import SESSIONS_PER_YEAR, BoolArray, Float64Array, IntArray
 from riskengine.calibration.groups import group_median, group_sum, run_starts
 from riskengine.calibration.marks import Chain, Source
@@ -96,7 +97,7 @@ class Options:
         """Each vol's likely relative error as a point of the smile: infinite to leave it out."""
         deviation = vol * np.sqrt(self.terms.years)
         depth = self.depth / deviation
-        usable = depth < DEEPEST
+        usable = (depth < DEEPEST) & ~self._unbid(deviation)
         twinned = np.clip(0.5 - depth / (2 * BLEND), 0, 1)
         share = usable * np.where(self._has_twin(usable), twinned, np.where(depth > 0, 0.5, 1))
 
@@ -126,6 +127,15 @@ class Options:
         firm = self.chain.firm[self.rows]
         limit = np.minimum(np.where(firm, 2.0, 1.3) + 0.25 * out, np.where(firm, 3.0, 2.0))
         return np.abs(np.log(vol / fitted)) > np.log(limit), fitted
+
+    def _unbid(self, deviation: Float64Array) -> BoolArray:
+        """The marks without a spread whose prices show that nobody bids for them."""
+        rows = np.flatnonzero(~np.isnan(deviation) & (self.chain.spread[self.rows] == 0))
+        bounds = np.append(np.flatnonzero(run_starts(self.expiry[rows])), len(rows))
+        order = rows[np.lexsort((self.k[rows], self.expiry[rows]))]
+        unbid = np.zeros(len(deviation), dtype=np.bool_)
+        unbid[order] = flat_wings(bounds, self.k[order], deviation[order], self.depth[order] <= 0)
+        return unbid
 
     def _quote_errors(self, rows: IntArray, vol: Float64Array) -> Float64Array:
         """What the doubt in each price makes of its vol."""
