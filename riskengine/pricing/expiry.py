@@ -6,15 +6,15 @@ from typing import NamedTuple
 from pivots.smile import MAX_VOL, MIN_VOL
 from riskengine.arrays import Float32Array, Float64Array
 from riskengine.pricing.compiling import inline, part
-from riskengine.pricing.lane_math import QUARTILE, log
+from riskengine.pricing.lane_math import QUARTILE, clip, log
 from riskengine.pricing.lanes import LANES, Lanes, load, spread, store
 from riskengine.pricing.scenario_grid import ScenarioGrid
 from riskengine.pricing.terms import INSTANT, LEAST_RISKY, Columns
 
 LEAST_VARIANCE, MOST_VARIANCE = MIN_VOL**2, MAX_VOL**2
 
-# The rows of an expiry's scenario arrays. Vol moves are in powers of two.
-RISKY, LOG_RISKY, LEVEL, TO_DELTA_25, TO_DELTA_75 = range(5)
+# The rows of an expiry's scenario arrays. From MOVES on: vol moves at deltas 25, 50 and 75, as log2.
+RISKY, LOG_RISKY, MOVES = range(3)
 SHARED_ROWS = 5
 
 
@@ -92,12 +92,12 @@ def fill_shared(
         risky = risky_share(expiry, spot, load(grid.growth, at))
         store(shared, RISKY * padded + at, risky)
         store(shared, LOG_RISKY * padded + at, log(risky))
-        level = to_25 = to_75 = spread(0)
+        at_25 = at_50 = at_75 = spread(0)
         for pivot in range(len(grid.pivots)):
             move = load(grid.pivots, pivot * padded + at)
-            level = level + weights[0, pivot] * move
-            to_25 = to_25 + weights[1, pivot] * move
-            to_75 = to_75 + weights[2, pivot] * move
-        store(shared, LEVEL * padded + at, level)
-        store(shared, TO_DELTA_25 * padded + at, to_25)
-        store(shared, TO_DELTA_75 * padded + at, to_75)
+            at_25 = at_25 + weights[0, pivot] * move
+            at_50 = at_50 + weights[1, pivot] * move
+            at_75 = at_75 + weights[2, pivot] * move
+        store(shared, MOVES * padded + at, clip(at_25, -20, 20))
+        store(shared, (MOVES + 1) * padded + at, clip(at_50, -20, 20))
+        store(shared, (MOVES + 2) * padded + at, clip(at_75, -20, 20))

@@ -5,28 +5,22 @@ import math
 from riskengine.arrays import Float32Array, Float64Array, IntArray
 from riskengine.pricing.compiling import kernel, part
 from riskengine.pricing.expiry import (
-    LEAST_VARIANCE,
-    LEVEL,
     LOG_RISKY,
-    MOST_VARIANCE,
     RISKY,
     SHARED_ROWS,
-    TO_DELTA_25,
-    TO_DELTA_75,
     Expiry,
     describe_expiry,
     fill_shared,
     same_expiry,
     smile_variance,
 )
-from riskengine.pricing.lane_math import QUARTILE, aligned, black_tails, clip, exp2, quartile_place
-from riskengine.pricing.lanes import LANES, load, smallest, spread, store, where
+from riskengine.pricing.lane_math import aligned, black_tails
+from riskengine.pricing.lanes import LANES, load, spread, store, where
 from riskengine.pricing.lattice import may_exercise_early
 from riskengine.pricing.premium_table import add_premium, erase, new_table, tabulate, vol_axis
 from riskengine.pricing.scenario_grid import ScenarioGrid
-from riskengine.pricing.terms import INSTANT, Columns
-
-_LEAST_DEVIATION = 1e-9
+from riskengine.pricing.scenario_vols import LINE_ROWS, draw_lines, fill_deviations, place_on_smile
+from riskengine.pricing.terms import Columns
 
 
 @kernel
@@ -45,6 +39,7 @@ def scenario_changes(
     # A row's last lanes spill into the next row, which is written later, or into the padding.
     changes = aligned(len(vol) * count + padded)
     shared = aligned(SHARED_ROWS * padded).reshape(SHARED_ROWS, padded)
+    lines = aligned(LINE_ROWS * len(grid.knots)).reshape(LINE_ROWS, len(grid.knots))
     deviations, table = aligned(padded), new_table()
     expiry = Expiry(0.0, 0.0, 0.0, 0.0, 0.0)
     for i in range(len(vol)):
@@ -56,12 +51,14 @@ def scenario_changes(
         k_today = math.log(strike / expiry.risky_today) - drift * max(terms.years[i], 0.0)
         offset = vol[i] / math.sqrt(smile_variance(smile, i, k_today))
         k = math.log(strike / spot) - drift * expiry.years
-        least, most = _deviations(deviations, shared, smile, i, expiry, k, offset)
+        place = place_on_smile(smile, i, expiry, k, offset)
+        draw_lines(lines, grid, place, expiry, spot)
+        least, most = fill_deviations(deviations, lines, shared, grid, place)
         row = changes[i * count :]
         _european(row, shared, deviations, terms, i, expiry, k, mark[i])
 
         early = may_exercise_early(terms, i, horizon, expiry.escrow)
-        # A call's holder can exercise ahead of an ex-date inside the horizon, and keep the dividend.
+        # A call can be exercised ahead of an ex-date inside the horizon, for the dividend.
         if early or (terms.is_american[i] and terms.is_call[i] and expiry.paid > 0):
             axis = vol_axis(vol[i] * math.sqrt(expiry.years), least, most)
             erase(table)
@@ -73,48 +70,6 @@ def scenario_changes(
                 exercise = (-spot, strike + expiry.paid - mark[i])
             add_premium(row, table, grid, deviations, axis, exercise)
     return changes[: len(vol) * count].reshape(len(vol), count)
-
-
-@part
-def _deviations(
-    deviations: Float32Array,
-    shared: Float32Array,
-    smile: Float64Array,
-    i: int,
-    expiry: Expiry,
-    k: float,
-    offset: float,
-) -> tuple[float, float]:
-    """Each scenario's vol times root years, by the rule of ``pivots.moves``, and their range.
-
-    ``k`` is ln(strike / forward) for a risky spot equal to today's spot, and ``offset`` is the
-    contract's vol over the smile's.
-    """
-    padded, root_years = len(deviations), math.sqrt(max(expiry.years, INSTANT))
-    a, b, slope = spread(smile[i, 0]), spread(smile[i, 1]), spread(smile[i, 1] * smile[i, 2])
-    centre, round_off = spread(k - smile[i, 3]), spread(smile[i, 4] ** 2)
-    for at in range(0, padded, LANES):
-        x = centre - load(shared, LOG_RISKY * padded + at)
-        variance = a + slope * x + b * math.sqrt(x * x + round_off)
-        store(deviations, at, math.sqrt(clip(variance, LEAST_VARIANCE, MOST_VARIANCE)))
-
-    scale = spread(offset * math.sqrt(expiry.years))
-    least, most = spread(math.inf), spread(0)
-    for at in range(0, padded, LANES):
-        vol = load(deviations, at)
-        inverse = 1 / vol
-        d1 = vol * (root_years / 2) + (load(shared, LOG_RISKY * padded + at) - k) * (
-            inverse * (1 / root_years)
-        )
-        place = quartile_place(d1)
-        to_25 = load(shared, TO_DELTA_25 * padded + at)
-        to_75 = load(shared, TO_DELTA_75 * padded + at)
-        move = load(shared, LEVEL * padded + at) + abs(place) * where(d1 > 0, to_75, to_25)
-        move = where(d1 > QUARTILE, move * min(inverse * inverse * expiry.wing_variance, 1), move)
-        deviation = max(scale * vol * exp2(clip(move, -20, 20)), _LEAST_DEVIATION)
-        store(deviations, at, deviation)
-        least, most = min(least, deviation), max(most, deviation)
-    return smallest(least), -smallest(-most)
 
 
 @part

@@ -25,7 +25,8 @@ MAX_LEVELS = 3
 MAX_DEVIATION = 8.0  # beyond it the premium barely changes, and float32 would overflow
 MAX_WIDTH = 10.0  # standard deviations of today's spots that one lattice can cover
 _REACH = 4.0  # standard deviations that the lattice extends beyond those
-_SAMPLES = 6  # in each cell, for an ex-date in the last step
+_LATE_STEPS = 3  # an ex-date this close to the expiry is sampled between the nodes,
+_SAMPLES = 5  # this many times in each cell
 _NEVER = -1e30
 
 
@@ -197,7 +198,7 @@ def roll_back(lattice: Lattice, levels: int, width: int, start: Lanes, deviation
     Its American value is that of holding on: the caller allows for exercise today.
     """
     steps, origin = lattice.steps, lattice.origin
-    n = last_time(steps, levels)
+    n = last = last_time(steps, levels)
     time, escrow, is_call = spread(1), spread(0), load(lattice.legs, 2 * LANES)
     drag = -0.5 * deviation * deviation
     for coarseness in range(levels, -1, -1):
@@ -223,14 +224,18 @@ def roll_back(lattice: Lattice, levels: int, width: int, start: Lanes, deviation
             cost = cost * exp(drag * time)
             escrow = escrow + paid
             side, margin = (later - time) * (1 / (6 * step)), _margin(left)
-            ex_date = anywhere((is_call * paid) > 0)
-            bound = spread(_NEVER) if ex_date or n == 0 else gain
-            _diffuse(lattice, origin - margin, top + margin, side, bound, cost)
-            if ex_date:
-                kinked = where(paid > 0, is_call, 0)
-                _exercise_at_once(lattice, origin - margin, top + margin, gain, cost, kinked)
-            if n == last_time(steps, levels) - 1 and anywhere(paid > 0):
-                _redo_last_step(lattice, high, gain, cost, paid, deviation, gap, time)
+            low, high = origin - margin, top + margin
+            # Calls are exercised on ex-dates. So close to the expiry, puts may be as well.
+            late = paid * (spread(1) if n == last - 1 else is_call * int(n >= last - _LATE_STEPS))
+            if not anywhere(is_call * paid + late > 0):
+                _diffuse(lattice, low, high, side, gain if n else spread(_NEVER), cost)
+                continue
+            _diffuse(lattice, low, high, side, spread(_NEVER), cost)
+            kinked = where(paid > 0, is_call, 0)
+            _exercise_at_once(lattice, low, high, where(late > 0, _NEVER, gain), cost, kinked)
+            if anywhere(late > 0):
+                late_gain = where(late > 0, gain, _NEVER)
+                _exercise_late(lattice, low, high, late_gain, cost, deviation, gap, time)
 
 
 @part
@@ -244,40 +249,44 @@ def _pay_off(lattice: Lattice, high: int, drag: Lanes) -> None:
 
 
 @part
-def _redo_last_step(
+def _exercise_late(
     lattice: Lattice,
+    low: int,
     high: int,
     gain: Lanes,
     cost: Lanes,
-    chosen: Lanes,
     deviation: Lanes,
     gap: Lanes,
     time: Lanes,
 ) -> None:
-    """Value exercise on an ex-date just before the expiry, in the lanes where ``chosen`` > 0.
+    """Exercise on an ex-date so near the expiry that the nodes are too far apart to judge it.
 
-    The kinks of exercise and expiry may then share a cell. So the gain over Black's value is
-    sampled between the nodes, and shared among them in a way that keeps its low moments.
+    The gain over Black's value is sampled between the nodes, which are ``gap`` apart in moneyness,
+    and shared among them in a way that keeps its low moments.
     """
-    american = lattice.american
+    american, european = lattice.american, lattice.european
     strike, final_cost = _legs(lattice, spread(1), spread(0))
     final_cost = final_cost * exp(-0.5 * deviation * deviation * time)
     left = max(deviation * math.sqrt(max(1 - time, 0)), 1e-9)
-    for at in range(0, (high + 1) * LANES, LANES):
-        store(american, at, where(chosen > 0, load(lattice.european, at), load(american, at)))
-    for sample in range(_SAMPLES):
-        place = (sample + 0.5) / _SAMPLES
-        shift, weights = exp(gap * place), cubic_weights(place)
-        for at in range(LANES, (high - 1) * LANES, LANES):
-            growth = load(lattice.growth, at) * shift
-            forward = final_cost * growth
-            d1 = log(max(forward / strike, 1e-30)) / left + left / 2
+    first_shift, shift = exp(gap * (0.5 / _SAMPLES)), exp(gap * (1 / _SAMPLES))
+    stride = gap / (left * _SAMPLES)
+    below = here = above = spread(0)
+    for at in range((low + 1) * LANES, high * LANES, LANES):
+        premium = load(american, at) - load(european, at)
+        rise = load(american, at + LANES) - load(european, at + LANES) - premium
+        growth, beyond = load(lattice.growth, at) * first_shift, spread(0)
+        d1 = log(max(final_cost * growth / strike, 1e-30)) / left + left / 2
+        for sample in range(_SAMPLES):
+            place, forward = (sample + 0.5) / _SAMPLES, final_cost * growth
             held = where(d1 > left, 0, strike) - where(d1 > 0, 0, forward)
-            held = held + black_tails(forward, d1, d1 - left)
-            extra = where(chosen > 0, max(gain - cost * growth - held, 0) * (1 / _SAMPLES), 0)
-            for j in range(4):
-                to = at + (j - 1) * LANES
-                store(american, to, load(american, to) + weights[j] * extra)
+            held = held + black_tails(forward, d1, d1 - left) + premium + place * rise
+            extra = max(gain - cost * growth - held, 0) * (1 / _SAMPLES)
+            weights = cubic_weights(place)
+            below, here = below + weights[0] * extra, here + weights[1] * extra
+            above, beyond = above + weights[2] * extra, beyond + weights[3] * extra
+            growth, d1 = growth * shift, d1 + stride
+        store(american, at - LANES, load(american, at - LANES) + below)
+        below, here, above = here, above, beyond
 
 
 @part

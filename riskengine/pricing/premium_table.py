@@ -30,7 +30,8 @@ from riskengine.pricing.lattice import (
 from riskengine.pricing.scenario_grid import NODES, ScenarioGrid
 from riskengine.pricing.terms import Columns
 
-_STEPS = 24
+_SHORT_STEPS, _LONG_STEPS = 24, 48
+_LONG = 0.45  # years left, from which an option's premium is large enough to need more steps
 _FINEST_STEP = 0.6 / 365  # years; levels are added until today's step is this short
 _POWERS = 8
 _ROW = NODES + LANES  # the last node's run reads one beyond it
@@ -44,7 +45,8 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 class Table(NamedTuple):
     """Working memory, which each contract overwrites."""
 
-    lattice: Lattice
+    short: Lattice
+    long: Lattice
     polynomials: Float32Array  # (_POWERS, _ROW): by falling power, for each node
     moneyness: Float32Array  # (NODES,)
     by_lane: Float32Array  # (2, LANES): the moneyness of each lattice's first node, and its step
@@ -65,7 +67,9 @@ class VolAxis(NamedTuple):
 def new_table() -> Table:
     polynomials = aligned(_POWERS * _ROW).reshape(_POWERS, _ROW)
     by_lane = aligned(2 * LANES).reshape(2, LANES)
-    return Table(new_lattice(_STEPS), polynomials, aligned(NODES), by_lane)
+    return Table(
+        new_lattice(_SHORT_STEPS), new_lattice(_LONG_STEPS), polynomials, aligned(NODES), by_lane
+    )
 
 
 @part
@@ -95,8 +99,8 @@ def tabulate(
     axis: VolAxis,
 ) -> None:
     """Fit contract ``i``'s premium at the horizon into an erased table."""
-    lattice, levels = table.lattice, 0
-    while levels < MAX_LEVELS and expiry.years > _FINEST_STEP * (_STEPS << 2 * levels):
+    lattice, levels = table.long if expiry.years > _LONG else table.short, 0
+    while levels < MAX_LEVELS and expiry.years > _FINEST_STEP * (lattice.steps << 2 * levels):
         levels += 1
     clear(lattice, levels)
     lay_out(lattice, levels, 0, LANES, terms, i, horizon)
@@ -106,27 +110,26 @@ def tabulate(
         moneyness = log(risky_share(expiry, spot, load(grid.node_growth, at)) * (spot / strike))
         store(table.moneyness, at, -moneyness if is_call else moneyness)
     kink = expiry.escrow / strike / 2 if is_call else 0.0
-    width = _solve(table, levels, axis, kink)
+    width = _solve(table, lattice, levels, axis, kink)
 
     for at in range(0, NODES, LANES):
         growth = load(grid.node_growth, at)
         unit = risky_share(expiry, spot, growth) * spot if is_call else spread(strike)
         most = max(growth * spot - expiry.paid, 0) if is_call else spread(math.inf)
-        _fit_nodes(table, levels, width, at, unit, most)
+        _fit_nodes(table, lattice, levels, width, at, unit, most)
 
 
 @part
-def _solve(table: Table, levels: int, axis: VolAxis, kink: float) -> int:
+def _solve(table: Table, lattice: Lattice, levels: int, axis: VolAxis, kink: float) -> int:
     """Roll back, leave the premium in ``lattice.american``, and give the number of cells today.
 
     A lattice too narrow for all the scenarios sits as near as it can to the payoff's ``kink``.
     """
-    lattice = table.lattice
     low = min(table.moneyness[0], table.moneyness[NODES - 1])
     high = max(table.moneyness[0], table.moneyness[NODES - 1])
     deviation = axis.scale / (axis.offset - load(_CHEBYSHEV, 0)) - axis.centre
     deviation = clip(deviation, 1e-7, MAX_DEVIATION)
-    step = spacing(_STEPS, levels)
+    step = spacing(lattice.steps, levels)
     store(table.by_lane, LANES, deviation * step)
     width = int(min((high - low) / table.by_lane[1, LANES - 1], MAX_WIDTH / step)) + 1
     span = deviation * (step * width)
@@ -140,9 +143,11 @@ def _solve(table: Table, levels: int, axis: VolAxis, kink: float) -> int:
 
 
 @part
-def _fit_nodes(table: Table, levels: int, width: int, at: int, unit: Lanes, most: Lanes) -> None:
+def _fit_nodes(
+    table: Table, lattice: Lattice, levels: int, width: int, at: int, unit: Lanes, most: Lanes
+) -> None:
     """Read each vol's lattice at sixteen nodes, and add its part to their polynomials."""
-    lattice, moneyness = table.lattice, load(table.moneyness, at)
+    moneyness = load(table.moneyness, at)
     outside = certain_premium(lattice, levels, moneyness)
     for lane in range(LANES):
         place = (moneyness - table.by_lane[0, lane]) / table.by_lane[1, lane]

@@ -14,7 +14,7 @@ from riskengine.arrays import DAYS_PER_YEAR, Float32Array, Float64Array, IntArra
 from riskengine.errors import RiskEngineError
 from riskengine.pricing.kernel import scenario_changes
 from riskengine.pricing.reference import STEPS, accurate_price
-from riskengine.pricing.scenario_grid import ScenarioGrid, scenario_grid
+from riskengine.pricing.scenario_grid import ScenarioGrid, rising_order, scenario_grid
 from riskengine.pricing.terms import INSTANT, LEAST_RISKY, OptionTerms
 
 
@@ -40,11 +40,9 @@ def prepare_moves(price_moves: ArrayLike, pivot_moves: ArrayLike | None, scheme:
     pivots = np.empty(shape) if pivot_moves is None else pivot_moves
     pivots = np.require(pivots, np.float32, ["C", "W"])
     if price.ndim != 1 or not price.size or pivots.shape != shape:
-        raise ValueError(
-            "moves must be (scenarios,) for the price and (pivots, scenarios) for vols"
-        )
+        raise ValueError("price moves must be (scenarios,) and pivot moves (pivots, scenarios)")
     _require_finite("a scenario's move", price, pivots)
-    order = np.argsort(price)
+    order = rising_order(price)
     price = price[order]
     return Moves(order, price, scheme, scenario_grid(price, pivots, order))
 
@@ -117,9 +115,8 @@ def reprice_reference(
 
 @lru_cache(maxsize=16_384)
 def _tenor_weights(scheme: Scheme, years: float) -> Float32Array:
-    """Pivot weights (3, pivots) for the move at delta 50 and those from it to deltas 25 and 75."""
-    at_25, at_50, at_75 = scheme.weights(years * DAYS_PER_YEAR)[0] / math.log(2)
-    return np.array([at_50, at_25 - at_50, at_75 - at_50], np.float32)
+    """What turns the pivots' log moves into log2 moves at three deltas: (3, pivots)."""
+    return np.asarray(scheme.weights(years * DAYS_PER_YEAR)[0] / math.log(2), np.float32)
 
 
 def _require_finite(what: str, *arrays: Float32Array | Float64Array) -> None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from riskengine.arrays import Float32Array, Float64Array, IntArray
 from riskengine.pricing.compiling import kernel
-from riskengine.pricing.lane_math import aligned
-from riskengine.pricing.lanes import LANES
+from riskengine.pricing.lane_math import aligned, exp
+from riskengine.pricing.lanes import LANES, load, store
 
 NODES = 3 * LANES
+BLOCK = 2 * LANES
+_DIGIT = 11  # bits that the sort takes in each pass
 
 
 class ScenarioGrid(NamedTuple):
@@ -22,20 +24,49 @@ class ScenarioGrid(NamedTuple):
 
     growth: Float32Array  # (padded,): the spot's factor
     pivots: Float32Array  # (pivots, padded): log moves; no rows when vols are frozen
+    knots: Float32Array  # the growth where each block of scenarios starts, with lanes to spare
     starts: IntArray  # (nodes + 1,): each node's scenario, and then the number of scenarios
     node_growth: Float32Array  # (NODES,)
     way: Float32Array  # (padded,): how far from its node to the next, from 0 to 1
 
 
 @kernel
+def rising_order(moves: Float64Array) -> IntArray:
+    """A stable argsort at float32 precision, by radix: several times as fast as numpy's."""
+    bits = moves.astype(np.float32).view(np.int32)
+    # Each key holds the move's bits, flipped so that they sort as integers, above its index.
+    keys, spare = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64)
+    firsts = np.zeros((3, (1 << _DIGIT) + 1), np.int32)
+    mask = (1 << _DIGIT) - 1
+    for j in range(len(moves)):
+        key = ~bits[j] if bits[j] < 0 else bits[j] + 2**31
+        keys[j] = key << 31 | j
+        for digit in range(3):
+            firsts[digit, (key >> _DIGIT * digit & mask) + 1] += 1
+    for digit in range(3):
+        first = np.cumsum(firsts[digit])
+        for key in keys:
+            bucket = key >> 31 + _DIGIT * digit & mask
+            spare[np.uint64(first[bucket])] = key
+            first[bucket] += 1
+        keys, spare = spare, keys
+    return keys & 2**31 - 1
+
+
+@kernel
 def scenario_grid(moves: Float64Array, pivot_moves: Float32Array, order: IntArray) -> ScenarioGrid:
     """``moves`` (S,) is already sorted, and ``order`` sorts ``pivot_moves`` (pivots, S) alike."""
     count = len(order)
-    padded = (count // LANES + 2) * LANES
+    blocks = (count + LANES - 1) // BLOCK + 1
+    padded = blocks * BLOCK
     growth, way = aligned(padded), aligned(padded)
-    for j in range(count):
-        growth[j] = math.exp(np.float32(min(max(moves[j], -20.0), 20.0)))
-    growth[count:] = growth[count - 1]
+    for j in range(padded):
+        growth[j] = min(max(moves[min(j, count - 1)], -20.0), 20.0)
+    for at in range(0, padded, LANES):
+        store(growth, at, exp(load(growth, at)))
+    knots = aligned((blocks // LANES + 2) * LANES)
+    for block in range(len(knots)):
+        knots[block] = growth[min(block * BLOCK, count - 1)]
     pivots = aligned(len(pivot_moves) * padded).reshape(len(pivot_moves), padded)
     for pivot in range(len(pivots)):
         source, target = pivot_moves[pivot], pivots[pivot]
@@ -48,10 +79,10 @@ def scenario_grid(moves: Float64Array, pivot_moves: Float32Array, order: IntArra
     way[count - 1 :] = 0
     for node in range(len(starts) - 2):
         left = node_growth[node] = growth[starts[node]]
-        scale = 1 / max(growth[starts[node + 1]] - left, 1e-30)
+        scale = 1 / max(growth[starts[node + 1]] - left, 1e-6 * left)
         for j in range(starts[node], starts[node + 1]):
             way[j] = (growth[j] - left) * scale
-    return ScenarioGrid(growth, pivots, starts, node_growth, way)
+    return ScenarioGrid(growth, pivots, knots, starts, node_growth, way)
 
 
 @kernel

@@ -1,0 +1,131 @@
+"""American scenario P&L on real contracts, against the accurate solver.
+
+    python -m bench.american_accuracy STORE POSITIONS
+
+Both sides take the same vols, and each subtracts its own price today. Valuations are sampled at
+random from the day's American contracts and the model's scenarios. For expected shortfall, each
+account's worst scenarios are solved again.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bench.timing import Result, show
+from riskengine.api.inputs import read_positions
+from riskengine.api.margins import calibrate
+from riskengine.arrays import Float64Array, IntArray
+from riskengine.margin.book import Book, build_book, distinct_terms
+from riskengine.margin.repricing import group_pnls, plan_tasks
+from riskengine.margin.tail import expected_shortfall, tail_size
+from riskengine.model.risk_model import RiskModel
+from riskengine.pricing.reference import accurate_price
+from riskengine.pricing.repricing import prepare_moves, reprice, reprice_reference
+from riskengine.products.options import Options
+from riskengine.products.product import TERMS
+
+STEPS = 3000
+# An account with more options than this is solved in a sample of its tail, not all of it.
+LARGE_ACCOUNT, TAIL_SAMPLE = 500, 4
+
+
+def errors(model: RiskModel, contracts: pd.DataFrame, chosen: IntArray) -> Float64Array:
+    """Kernel less solver (contracts, chosen scenarios), per share, for one underlying's options."""
+    pricer, scenarios = Options().pricer(contracts, model.market), model.scenarios
+    moves = scenarios.option_moves(str(pricer.symbol[0]))
+    contract = (pricer.terms, pricer.vol, pricer.smile)
+    columns = np.argsort(moves.order)[chosen]
+    fast = reprice(*contract, pricer.mark, moves, scenarios.years)[:, columns]
+    pivots = moves.pivots[:, columns] if len(moves.pivots) else None
+    few = prepare_moves(moves.price[columns], pivots, moves.scheme)
+    today = accurate_price(pricer.terms, pricer.vol, STEPS)
+    slow = reprice_reference(*contract, today, few, scenarios.years, STEPS)
+    return np.asarray(fast - slow[:, np.argsort(few.order)])
+
+
+def _american(contracts: pd.DataFrame) -> pd.DataFrame:
+    valued = contracts[(contracts["product"] == "option") & (contracts["problem"] == "")]
+    return valued[valued["american"].astype(bool)]
+
+
+def _by_underlying(contracts: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for _, own in contracts.groupby("factor", observed=True):
+        yield own
+
+
+def valuation_errors(model: RiskModel, count: int, scenarios: int = 8) -> Float64Array:
+    """Absolute errors over the spot, for ``count`` listed contracts in some scenarios each."""
+    rng = np.random.default_rng(0)
+    listed = Options().listed(model.market)
+    listed = listed.sample(min(count, len(listed)), random_state=rng).reindex(columns=TERMS)
+    found = [
+        errors(model, own, rng.choice(model.scenarios.count, scenarios, replace=False))
+        / own["spot"].to_numpy()[:, None]
+        for own in _by_underlying(_american(model.contracts(distinct_terms(listed)[0])))
+    ]
+    return np.abs(np.concatenate(found)).ravel()
+
+
+def shortfall_errors(model: RiskModel, book: Book) -> dict[str, float]:
+    """The relative error of ES(99%), for each account that holds an American option."""
+    pnl = np.zeros((len(book.accounts), model.scenarios.count))
+    for task in plan_tasks(book, model):
+        for group in group_pnls(task, model.scenarios):
+            pnl[group.account] += group.pnl
+    tail, found = tail_size(model.scenarios.count, 0.99), {}
+    for account, name in enumerate(book.accounts):
+        own = book.account == account
+        held = _american(book.contracts.iloc[book.contract[own]].assign(units=book.units[own]))
+        if held.empty:
+            continue
+        worst = np.argsort(pnl[account])[: 3 * tail // 2]
+        sampled = len(held) > LARGE_ACCOUNT
+        chosen = worst[tail // TAIL_SAMPLE // 2 : tail : tail // TAIL_SAMPLE] if sampled else worst
+        error = np.sum(
+            [o["units"].to_numpy() @ errors(model, o, chosen) for o in _by_underlying(held)], axis=0
+        )
+        accurate = pnl[account].copy()
+        accurate[worst] -= error.mean() if sampled else error
+        ours, theirs = expected_shortfall(np.array([pnl[account], accurate]), 0.99)
+        found[name] = float(abs(ours / theirs - 1))
+    return found
+
+
+def measure(store: Path, positions: Path, contracts: int = 4000) -> list[Result]:
+    model = calibrate(store)
+    found = 100 * valuation_errors(model, contracts)
+    by_account = shortfall_errors(model, build_book(read_positions(positions), model))
+    worst = max(by_account, key=lambda name: by_account[name])
+    return [
+        Result(
+            "American P&L within 0.02% of spot",
+            100 * float(np.mean(found <= 0.02)),
+            99.9,
+            "%",
+            f"{len(found):,} valuations; errors in % of spot: median {np.median(found):.1g}, "
+            f"99.9th percentile {np.quantile(found, 0.999):.2g}, largest {found.max():.2g}",
+        ),
+        Result(
+            "American ES, largest error of an account",
+            100 * by_account[worst],
+            0.25,
+            "%",
+            f"{worst}, of {len(by_account)} with American options",
+            at_most=True,
+        ),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store", type=Path)
+    parser.add_argument("positions", type=Path)
+    parser.add_argument("--contracts", type=int, default=4000, help="how many to sample")
+    show(measure(**vars(parser.parse_args())))
+
+
+if __name__ == "__main__":
+    main()
