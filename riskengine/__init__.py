@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "api.backtesting": "compare_settings run_backtest",
+    "api.analysis": "WhatIf",
     "api.calculator": "OptionValue price_option",
     "api.inputs": "read_positions",
     "api.loading": "load market_data",

@@ -1,36 +1,70 @@
 """The one path from a book to its accounts' margins."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from riskengine.margin.book import Book
-from riskengine.margin.charges import stans_charges
+from riskengine.margin.charges import Charges, concentrated, scenario_charges
 from riskengine.margin.fallbacks import account_fallbacks
 from riskengine.margin.profile import DRIVERS, risk_profiles
 from riskengine.margin.results import AccountMargin, MarginResult
 from riskengine.margin.source import RiskSource
 from riskengine.margin.tally import CONCENTRATED, tally_book
+from riskengine.margin.tims import tims_contributions
+from riskengine.margin.tims_grid import with_grid
 from riskengine.progress import Progress, silent
+from riskengine.settings.rules import checked_rules
 from riskengine.workers import Workers
 
 
 def margin_book(
     book: Book,
     source: RiskSource,
+    rules: str = "stans",
     *,
     profiles: bool = False,
     workers: Workers | None = None,
     progress: Progress = silent,
 ) -> MarginResult:
     """Reprice the book and charge each account. ``profiles`` adds what a report shows."""
-    figures: list[dict[str, Any]] = []
-    for tally in tally_book(book, source, DRIVERS if profiles else CONCENTRATED, workers, progress):
-        charges = {name: values.tolist() for name, values in vars(stans_charges(tally)).items()}
-        if profiles:
-            charges["profile"] = risk_profiles(tally)
-        figures += [
-            dict(zip(charges, row, strict=True)) for row in zip(*charges.values(), strict=True)
-        ]
-    return margin_result(book, source, "stans", figures)
+    if checked_rules(rules) == "tims":
+        return tims_result(with_grid(book, source), source)
+    return scenario_results(book, source, (rules,), profiles, workers, progress)[0]
+
+
+def scenario_results(
+    book: Book,
+    source: RiskSource,
+    rule_sets: tuple[str, ...],
+    profiles: bool = False,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> list[MarginResult]:
+    """The margins under ``stans`` or ``occ`` or both, from one repricing."""
+    keep = DRIVERS if profiles else CONCENTRATED
+    if "occ" in rule_sets:
+        # Every index may rank above the two groups that count.
+        keep += sum(map(source.is_index, book.contracts["group"].unique().tolist()))
+    figures: dict[str, list[dict[str, Any]]] = {rules: [] for rules in rule_sets}
+    for tally in tally_book(book, source, keep, workers, progress):
+        shown = {"profile": risk_profiles(tally)} if profiles else {}
+        for rules in rule_sets:
+            apart = [concentrated(ranked, rules, source) for ranked in tally.worst]
+            figures[rules] += by_account(scenario_charges(tally.totals, apart, rules), **shown)
+    return [margin_result(book, source, rules, figures[rules]) for rules in rule_sets]
+
+
+def tims_result(book: Book, source: RiskSource) -> MarginResult:
+    """The margins of a book that ``with_grid`` has repriced."""
+    margins = book.by_account(tims_contributions(book, source.settings.tims)).tolist()
+    figures = [{"initial_margin": max(margin, 0.0)} for margin in margins]
+    return margin_result(book, source, "tims", figures)
+
+
+def by_account(charges: Charges, **others: list[Any]) -> Iterator[dict[str, Any]]:
+    """Each account's figures, by name."""
+    columns = {name: values.tolist() for name, values in vars(charges).items()} | others
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def margin_result(

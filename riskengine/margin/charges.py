@@ -1,11 +1,14 @@
-"""The base charge and its two add-ons."""
+"""The base charge and its two add-ons, under the rules ``stans`` and ``occ``."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from riskengine.arrays import Float64Array
 from riskengine.errors import RiskEngineError
+from riskengine.margin.source import RiskSource
 from riskengine.margin.tail import (
     ADD_ON_CONFIDENCE,
     BASE_CONFIDENCE,
@@ -13,10 +16,12 @@ from riskengine.margin.tail import (
     shortfall_error,
     tail_losses,
 )
-from riskengine.margin.tally import CONCENTRATED, Tally
+from riskengine.margin.tally import CONCENTRATED, Exposure, Tally
 
 # The share of each stressed shortfall's excess over the base that is charged.
 ADD_ON_WEIGHT = 0.25
+# The confidence at which the rest of the book joins the concentrated groups.
+REST_CONFIDENCE = {"stans": ADD_ON_CONFIDENCE, "occ": BASE_CONFIDENCE}
 
 
 @dataclass(frozen=True)
@@ -32,28 +37,46 @@ class Charges:
 
 
 def stans_charges(tally: Tally) -> Charges:
-    """ES(99%), plus a quarter of the rise under other correlations and under concentration."""
-    if not np.isfinite(tally.totals).all():
+    """The charges under the default rules, where any group may be set apart."""
+    return scenario_charges(tally.totals, [worst[:CONCENTRATED] for worst in tally.worst], "stans")
+
+
+def concentrated(ranked: Iterable[Exposure], rules: str, source: RiskSource) -> list[Exposure]:
+    """Of an account's groups, the worst first, those that the concentration charge sets apart."""
+    candidates = (e for e in ranked if rules == "stans" or not source.is_index(e.group))
+    return list(islice(candidates, CONCENTRATED))
+
+
+def scenario_charges(
+    totals: Float64Array, apart: Sequence[Sequence[Exposure]], rules: str
+) -> Charges:
+    """ES(99%), plus a quarter of the rise under other correlations and under concentration.
+
+    ``totals`` is that of a ``Tally``, and ``apart`` has each account's ``concentrated`` groups.
+    ``stans`` charges both add-ons, and ``occ`` the greater.
+    """
+    if not np.isfinite(totals).all():
         raise RiskEngineError("a scenario's P&L is not a number, so no margin can be given")
-    losses = tail_losses(tally.pnl, BASE_CONFIDENCE)
+    losses = tail_losses(totals[0], BASE_CONFIDENCE)
     base = np.maximum(losses.mean(axis=1), 0)
 
-    stressed = expected_shortfall(tally.totals, ADD_ON_CONFIDENCE).max(axis=0)
+    stressed = expected_shortfall(totals, ADD_ON_CONFIDENCE).max(axis=0)
     dependence = ADD_ON_WEIGHT * np.maximum(stressed - base, 0)
 
-    rest, alone = tally.pnl.copy(), np.zeros(len(base))
-    for account, exposures in enumerate(tally.worst):
-        for exposure in exposures[:CONCENTRATED]:
+    rest, alone = totals[0].copy(), np.zeros(len(base))
+    for account, exposures in enumerate(apart):
+        for exposure in exposures:
             rest[account] -= exposure.pnl
             alone[account] += exposure.shortfall
-    apart = alone + expected_shortfall(rest, ADD_ON_CONFIDENCE)
-    concentration = ADD_ON_WEIGHT * np.maximum(apart - base, 0)
+    separately = alone + expected_shortfall(rest, REST_CONFIDENCE[rules])
+    concentration = ADD_ON_WEIGHT * np.maximum(separately - base, 0)
 
+    combine = np.add if rules == "stans" else np.maximum
     return Charges(
         var_99=np.maximum(losses[:, -1], 0),
         base=base,
         dependence=dependence,
         concentration=concentration,
-        initial_margin=base + dependence + concentration,
-        standard_error=shortfall_error(losses, tally.pnl.shape[1]),
+        initial_margin=base + combine(dependence, concentration),
+        standard_error=shortfall_error(losses, totals.shape[2]),
     )

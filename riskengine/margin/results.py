@@ -118,12 +118,50 @@ class MarginResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``riskengine margin``."""
+        return self.document([account.to_dict() for account in self.accounts])
+
+    def document(self, accounts: list[dict[str, Any]]) -> dict[str, Any]:
+        """Any findings on these accounts, with what is needed to reproduce them."""
         return {
             "date": self.date.isoformat(),
             "as_of": self.as_of,
             "rules": self.rules,
-            "accounts": [account.to_dict() for account in self.accounts],
+            "accounts": accounts,
             "settings": self.settings.model_dump(mode="json", exclude={"reading"}),
             "fingerprint": self.fingerprint,
             "version": self.version,
         }
+
+
+@dataclass(frozen=True)
+class RulesComparison:
+    """The same accounts under each rule set: ``comparison["tims"]`` is a ``MarginResult``."""
+
+    results: tuple[MarginResult, ...]
+
+    def __getitem__(self, rules: str) -> MarginResult:
+        return {result.rules: result for result in self.results}[rules]
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(index=False, float_format="{:,.0f}".format)
+        return f"Initial margin on {self.results[0].date}\n{table}"
+
+    @property
+    def complete(self) -> bool:
+        return all(result.complete for result in self.results)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each account, with its initial margin under each rule set."""
+        rows = [
+            [same[0].account, *(a.initial_margin for a in same), all(a.complete for a in same)]
+            for same in zip(*(result.accounts for result in self.results), strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["account", *(r.rules for r in self.results), "complete"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``riskengine margin --rules all``."""
+        accounts = [
+            {"account": account.account} | {r.rules: r.accounts[i].to_dict() for r in self.results}
+            for i, account in enumerate(self.results[0].accounts)
+        ]
+        return self.results[0].document(accounts) | {"rules": "all"}

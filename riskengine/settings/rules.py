@@ -26,10 +26,10 @@ class IndexGroup(Section):
     offset: float = Field(ge=0, le=1, description="Share of gains set against losses in the group")
 
 
-def _usual_groups() -> dict[str, IndexGroup]:
+def _usual_groups() -> tuple[IndexGroup, ...]:
     large = IndexGroup(indices=("SPX", "OEX", "NDX", "RUI", "DJX"), down=0.08, up=0.06, offset=0.9)
     small = IndexGroup(indices=("RUT", "MID"), down=0.1, up=0.1, offset=0.75)
-    return {"large-cap": large, "small-cap": small}
+    return large, small
 
 
 class TimsSettings(Section):
@@ -44,13 +44,13 @@ class TimsSettings(Section):
     offset_between_groups: float = Field(
         0.5, ge=0, le=1, description="Share of one group's gain set against another's loss"
     )
-    groups: dict[str, IndexGroup] = Field(
+    groups: tuple[IndexGroup, ...] = Field(
         default_factory=_usual_groups, description="Product groups; any given replace them all"
     )
 
     @model_validator(mode="after")
     def _each_index_once(self) -> Self:
-        counts = Counter(index for group in self.groups.values() for index in group.indices)
+        counts = Counter(index for group in self.groups for index in group.indices)
         if twice := sorted(index for index, count in counts.items() if count > 1):
             raise ValueError(f"{', '.join(twice)} must be in only one group")
         if wrong := sorted(index for index in counts if index != index.strip().upper()):
@@ -58,4 +58,4 @@ class TimsSettings(Section):
         return self
 
     def group_of(self, index: str) -> IndexGroup | None:
-        return next((group for group in self.groups.values() if index in group.indices), None)
+        return next((group for group in self.groups if index in group.indices), None)

@@ -1,0 +1,122 @@
+"""What-if, and the questions that follow from it: why, how bad, and what would help."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from riskengine.analysis.explanation import Explanation, explain
+from riskengine.analysis.findings import Findings
+from riskengine.analysis.hedges import COST_WEIGHT, MAX_TRADES, Hedge, check_search, fresh_model
+from riskengine.analysis.hedges import hedge as find_hedge
+from riskengine.analysis.portfolio import Once, Portfolio
+from riskengine.analysis.stress import PRICES, VOLS, StressGrid, stress_grids
+from riskengine.analysis.trades import Trades, WhatIfResult, assigned, read_trades
+from riskengine.api.inputs import Date, Market, Table, as_model, read_positions
+from riskengine.errors import InputError
+from riskengine.margin.results import MarginResult
+from riskengine.model.risk_model import RiskModel
+from riskengine.progress import Progress, silent
+from riskengine.settings import Settings
+from riskengine.settings.rules import checked_rules
+
+
+class WhatIf:
+    """A book and its model, kept in memory with the book's P&L. Threads may share one.
+
+    No method changes it. ``trades`` is a positions table, or strings such as ``"-100 AAPL"``, and
+    is added to the book for that call alone. ``account`` narrows the answer to one account. A
+    trade that names no account goes to that one, and without it is tried against each.
+    """
+
+    def __init__(
+        self,
+        positions: Table,
+        market: Market | RiskModel,
+        date: Date | None = None,
+        settings: Settings | None = None,
+        rules: str = "stans",
+        *,
+        progress: Progress = silent,
+    ) -> None:
+        self.rules = checked_rules(rules)
+        table = read_positions(positions, settings)
+        self.model = as_model(market, date, settings, progress)
+        self._held = held = Portfolio.of(table, self.model, rules)
+        self._margin = held.margin()
+        self._fresh = Once(lambda: held.under(fresh_model(held.model)))
+
+    def __repr__(self) -> str:
+        book = self._held.book
+        holdings = f"{len(book.contract):,} holdings in {len(book.accounts):,} accounts"
+        return f"<WhatIf {self.model.date}, {self.rules} rules: {holdings}>"
+
+    @property
+    def accounts(self) -> tuple[str, ...]:
+        return self._held.book.accounts
+
+    def margin(self) -> MarginResult:
+        """Each account's margin, without trades."""
+        return self._margin
+
+    def trade(self, trades: Trades, account: str | None = None) -> WhatIfResult:
+        """Margin before and after the trades. Only they are repriced."""
+        _, after = self._after(trades, account)
+        held = {margin.account: margin for margin in self._margin.accounts}
+        before = (
+            held.get(margin.account) or self._held.only(margin.account).margin().accounts[0]
+            for margin in after.accounts
+        )
+        return WhatIfResult(replace(self._margin, accounts=tuple(before)), after)
+
+    def explain(
+        self, trades: Trades | None = None, account: str | None = None
+    ) -> Findings[Explanation]:
+        """Contributions, Greeks, the worst scenarios and the distribution of P&L."""
+        portfolio, margins = self._after(trades, account)
+        return Findings(margins, tuple(map(explain, portfolio.each())))
+
+    def stress_grid(
+        self,
+        trades: Trades | None = None,
+        account: str | None = None,
+        prices: Sequence[float] = PRICES,
+        vols: Sequence[float] = VOLS,
+    ) -> Findings[StressGrid]:
+        """P&L when all prices and all vols move at once: 0.5 takes a vol of 20% to 30%."""
+        portfolio, margins = self._after(trades, account)
+        return Findings(margins, stress_grids(portfolio.book, self.model, prices, vols))
+
+    def hedges(
+        self,
+        trades: Trades | None = None,
+        account: str | None = None,
+        max_trades: int = MAX_TRADES,
+        cost_weight: float = COST_WEIGHT,
+    ) -> Findings[Hedge]:
+        """A few listed trades that cut margin. A dollar of cost must save ``cost_weight``."""
+        check_search(max_trades, cost_weight)
+        portfolio, margins = self._after(trades, account)
+        fresh = self._with(self._fresh(), trades, account)
+        pairs = zip(portfolio.each(), fresh.each(), strict=True)
+        return Findings(margins, tuple(find_hedge(*p, max_trades, cost_weight) for p in pairs))
+
+    def _after(self, trades: Trades | None, account: str | None) -> tuple[Portfolio, MarginResult]:
+        portfolio = self._with(self._held, trades, account)
+        return portfolio, self._margin if portfolio is self._held else portfolio.margin()
+
+    def _with(self, held: Portfolio, trades: Trades | None, account: str | None) -> Portfolio:
+        if account is not None:
+            check_account(account, self.accounts)
+            held = held.only(account)
+        if trades is None or (isinstance(trades, list | tuple) and not trades):
+            return held
+        table: pd.DataFrame = read_trades(trades, self.model.settings.reading)
+        return held.plus(assigned(table, self.accounts, account))
+
+
+def check_account(account: str, accounts: Sequence[str]) -> None:
+    if account not in accounts:
+        more = f" and {len(accounts) - 10:,} more" if len(accounts) > 10 else ""
+        known = ", ".join(accounts[:10]) or "none"
+        raise InputError(f"there is no account {account!r}; the book has {known}{more}")
