@@ -1,5 +1,6 @@
 """The report of a nightly run."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def night_report(night: Night, *, simulated: bool = False) -> str:
         surfaces=surfaces,
         spectrum=_spectrum(model),
         inputs=_input_ages(model),
-        settings=margins.settings.model_dump(mode="json", exclude={"reading"}),
+        settings=_flattened(margins.settings.model_dump(mode="json", exclude={"reading"})),
         data={"accounts": accounts, "notices": notices.columns(), "surfaces": surfaces},
     )
 
@@ -89,6 +90,7 @@ def _totals(night: Night) -> dict[str, float]:
         "change": margin - sum(night.previous.values()),
         "requirement": sum(max(account.total_requirement, 0) for account in accounts),
         "deficit": sum(deficits),
+        "pledging": sum(bool(account.collateral) for account in accounts),
         "in_deficit": len(deficits),
         "incomplete": sum(not account.complete for account in accounts),
         "unpriced": sum(len(account.unpriced) for account in accounts),
@@ -122,6 +124,18 @@ def _spectrum(model: RiskModel) -> charts.Figure | None:
         height=270,
         yaxis={"type": "log", "dtick": "D2", "minorloglabels": "complete"},
     )
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, str]:
+    """Each setting's value as text, by its dotted name."""
+    flat: dict[str, str] = {}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{name}.")
+        else:
+            text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+            flat[prefix + name] = text.replace('"', "")
+    return flat
 
 
 def _input_ages(model: RiskModel) -> list[tuple[str, str, int]]:

@@ -13,7 +13,7 @@ from riskengine.notices import Notice
 
 # A kind with one of these words is a doubt about the inputs. Any other is a fallback.
 _ABOUT_DATA = frozenset(
-    ("stale", "holiday", "crossed", "gap", "unchanged", "split", "large", "mismatch")
+    ("stale", "holiday", "crossed", "gap", "unchanged", "flat", "split", "large", "mismatch")
 )
 
 

@@ -88,7 +88,7 @@ function showAccounts(accounts, notice) {
     };
     const scale = byId("log-scale").checked ? { type: "log", dtick: 1 } : { type: "linear" };
     const layout = {
-      ...{ height: 250, bargap: 0.1, showlegend: true },
+      ...{ height: 290, bargap: 0.1, showlegend: true },
       xaxis: { range: [start, Math.max(high, 0) + width], showgrid: false },
       yaxis: { title: { text: "Scenarios" }, ...scale },
       shapes: [...(a.var_99 > 0 ? [{ ...tail, ...upright, line: { width: 0 } }] : []), ...lines],
@@ -127,6 +127,9 @@ function showAccounts(accounts, notice) {
     byId("charges").replaceChildren(...charges(account));
     byId("distribution").hidden = byId("drivers").hidden = !account.counts;
     if (account.counts) {
+      // Where one bar holds most scenarios, only a log scale shows the tail.
+      const total = account.counts.reduce((sum, count) => sum + count);
+      byId("log-scale").checked = Math.max(...account.counts) > 0.25 * total;
       Charts.draw(byId("histogram"), histogram(account));
       byId("driver-table").replaceChildren(drivers(account));
     }
@@ -139,7 +142,7 @@ function showAccounts(accounts, notice) {
   setUpTable();
   choose(chosen);
   fallbacks.ontoggle = listFallbacks;
-  byId("log-scale").oninput = () => choose(chosen);
+  byId("log-scale").oninput = () => Charts.draw(byId("histogram"), histogram(chosen));
   const unpriced = accounts.flatMap((a) => a.unpriced.map((entry) => [a.account, ...entry]));
   byId("unpriced-table")?.append(listing(["Account", "Position", "Why"], unpriced));
 }
