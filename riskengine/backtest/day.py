@@ -14,7 +14,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.errors import InputError
 from riskengine.instruments.calendar import as_days
 from riskengine.margin.book import Book, build_book, held_on
-from riskengine.margin.charges import stans_charges
+from riskengine.margin.charges import concentrated, scenario_charges
 from riskengine.margin.fallbacks import account_fallbacks
 from riskengine.margin.tail import BASE_CONFIDENCE, tail_losses
 from riskengine.margin.tally import tally_book
@@ -64,7 +64,8 @@ def _margins(book: Book, model: RiskModel) -> dict[str, Float64Array]:
     batches = defaultdict(list)
     # The cores are busy with other dates.
     for tally in tally_book(book, model, workers=Threads(1)):
-        charges = stans_charges(tally)
+        apart = [concentrated(ranked, "stans", model) for ranked in tally.worst]
+        charges = scenario_charges(tally.totals, apart, "stans")
         batches["var_99"].append(charges.var_99)
         batches["es_99"].append(charges.base)
         batches["tail_sd"].append(tail_losses(tally.pnl, BASE_CONFIDENCE).std(axis=1))
