@@ -9,7 +9,7 @@ from correlation.noise_edge import marchenko_pastur_edge
 
 TOLERANCE = 0.002  # of each kept eigenvalue against the exact one
 _ITERATIONS = (3, 8, 24)  # power iterations, raised until the tolerance is met
-_NEGLIGIBLE = 1e-6  # of the largest eigenvalue: the rest is float32 rounding
+_NEGLIGIBLE = 1e-5  # of the largest eigenvalue: the rest is float32 rounding
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,11 @@ def leading_eigenpairs(series: NDArray[np.float32], count: int | None = None) ->
     Gram matrix. An iteration there does the work of two on the series, at a sliver of the cost,
     and the exact eigenvalues are at hand to say how many to keep and when they are right.
     """
+    from scipy.linalg import eigvalsh
+
     wide = series.shape[0] < series.shape[1]
-    gram = (series @ series.T if wide else series.T @ series).astype(np.float64)
-    spectrum = np.maximum(np.linalg.eigvalsh(gram)[::-1], 0)
+    gram = series @ series.T if wide else series.T @ series
+    spectrum = np.maximum(eigvalsh(gram, driver="ev")[::-1], 0).astype(np.float64)
     edge = marchenko_pastur_edge(*series.shape)
     if count is None:
         count = int((spectrum > edge).sum())
@@ -52,7 +54,7 @@ def leading_eigenpairs(series: NDArray[np.float32], count: int | None = None) ->
     return Eigenpairs(series @ basis, basis, spectrum, edge)
 
 
-def _leading_vectors(gram: NDArray[np.float64], exact: NDArray[np.float64]) -> NDArray[np.float64]:
+def _leading_vectors(gram: NDArray[np.float32], exact: NDArray[np.float64]) -> NDArray[np.float32]:
     from sklearn.utils.extmath import randomized_svd
 
     count = len(exact)

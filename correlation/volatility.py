@@ -1,11 +1,11 @@
-"""Variances of daily changes with gaps. ``changes`` is always float32 (days, series), NaN in gaps.
+"""Second moments of daily changes with gaps. ``changes`` is float32 (days, series), NaN in gaps.
 
 Means are taken to be zero: over a day they are small, and their estimates are noise.
 """
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 LEAST_VARIANCE = 1e-14
 
@@ -39,6 +39,37 @@ def sum_of_squares(changes: NDArray[np.float32]) -> tuple[NDArray[np.float64], N
             total[series] += square if known else 0.0
             days[series] += known
     return total, days
+
+
+@numba.njit(cache=True, nogil=True)
+def _paired_sums(left: NDArray[np.float32], right: NDArray[np.float32]) -> NDArray[np.float64]:
+    """Over the days that a column has on both sides: sums of products and of squares."""
+    sums = np.zeros((3, left.shape[1]))
+    products, lefts, rights = sums[0], sums[1], sums[2]
+    for day in range(len(left)):
+        for series in range(len(products)):
+            x, y = np.float64(left[day, series]), np.float64(right[day, series])
+            known = x * y == x * y
+            products[series] += x * y if known else 0.0
+            lefts[series] += x * x if known else 0.0
+            rights[series] += y * y if known else 0.0
+    return sums
+
+
+def correlate(
+    left: NDArray[np.float32], right: NDArray[np.float32], prior: ArrayLike, prior_days: float
+) -> NDArray[np.float64]:
+    """Correlation of each series of ``left`` with ``right``, which is broadcast to its shape.
+
+    Both have days first and unit variance. The result is shrunk as if ``prior_days`` further
+    days, more than zero, had shown the correlation ``prior``.
+    """
+    shape = (len(left), int(np.prod(left.shape[1:])))
+    sides = (np.broadcast_to(side, left.shape).reshape(shape) for side in (left, right))
+    sums = _paired_sums(*(np.require(side, np.float32, ["C", "W"]) for side in sides))
+    products, lefts, rights = sums.reshape(3, *left.shape[1:])
+    norms = np.sqrt((lefts + prior_days) * (rights + prior_days))
+    return np.asarray(np.clip((products + prior_days * np.asarray(prior)) / norms, -1, 1))
 
 
 @numba.njit(cache=True, nogil=True)

@@ -10,23 +10,48 @@ from scenarios.keys import stream_keys
 from scenarios.noise import normals
 
 _POOL = 400_000  # chi-square draws from which the mixing variable's quantiles are read
-_SLAB = 16  # dates whose noise is held at once: it stays in cache, and memory stays small
+_SLAB = 48  # dates whose noise is held at once
+# Common draws are held in tiles of so many scenarios. BLAS multiplies small matrices where they
+# lie, but would copy all the draws into its own layout for each underlying.
+_TILE = 256
 
 
 def common_draws(
     basis: NDArray[np.float32], dates: NDArray[np.datetime64], seed: int, count: int
 ) -> NDArray[np.float32]:
-    """Independent standard normal draws of the common factors: (factors, count).
+    """Independent standard normal draws of the common factors: (tiles, factors, tile).
 
     ``basis`` is (dates, factors), orthonormal. The noise belongs to the dates, so an eigenvector's
     sign cancels against its loadings, and a window that moves by a day keeps nearly all its noise.
     """
     keys = stream_keys(seed, "date", dates.astype(np.int64).tolist())
-    draws = np.zeros((basis.shape[1], count), dtype=np.float32)
-    step = max(_SLAB, 4 * basis.shape[1])
-    for start in range(0, len(dates), step):
-        draws += basis[start : start + step].T @ normals(keys[start : start + step], count)
+    tiles = -(-count // _TILE)
+    draws = np.zeros((tiles, basis.shape[1], _TILE), dtype=np.float32)
+    for start in range(0, len(dates), _SLAB):
+        noise = normals(keys[start : start + _SLAB], tiles * _TILE).reshape(-1, tiles, _TILE)
+        draws += np.ascontiguousarray(basis[start : start + _SLAB].T) @ noise.swapaxes(0, 1)
     return draws
+
+
+def correlated_normals(
+    loadings: NDArray[np.float32],
+    common: NDArray[np.float32],
+    root: NDArray[np.float32],
+    noise: NDArray[np.float32],
+) -> NDArray[np.float32]:
+    """One block's (series, scenarios) draws, from ``common_draws`` and the series' own noise."""
+    draws: NDArray[np.float32] = root * noise if len(root) == 1 else root @ noise
+    _add_tiles(draws, loadings @ common)
+    return draws
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_tiles(draws: NDArray[np.float32], tiles: NDArray[np.float32]) -> None:
+    for row in range(len(draws)):
+        for tile in range(len(tiles)):
+            target, source = draws[row, tile * _TILE : (tile + 1) * _TILE], tiles[tile, row]
+            for scenario in range(len(target)):
+                target[scenario] += source[scenario]
 
 
 @lru_cache(maxsize=8)

@@ -1,11 +1,17 @@
 """Each factor on its own: its variance and drift over the horizon, and its standardised past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from correlation.garch import garch_variance
-from correlation.volatility import LEAST_VARIANCE, ewma_variance, standardise, sum_of_squares
+from correlation.volatility import (
+    LEAST_VARIANCE,
+    correlate,
+    ewma_variance,
+    standardise,
+    sum_of_squares,
+)
 from riskengine.arrays import SESSIONS_PER_YEAR, BoolArray, Float32Array, Float64Array, IntArray
 from riskengine.calibration import priors
 from riskengine.calibration.earnings import Jumps, Reports, pivot_jumps, price_jumps
@@ -14,6 +20,9 @@ from riskengine.calibration.observations import Observed
 from riskengine.settings.model import ModelSettings
 
 _GARCH_DAYS = 1_000
+_LEAST_JUMP = 0.25  # share of a report's variance that is always added to the ordinary days'
+_ECHO_DAYS = 100  # what the prior of no autocorrelation is worth
+_VARIANCE_RATIOS = (0.6, 1.4)  # bounds of a horizon's variance over the sum of its days'
 _WARM_UP = 250  # days of EWMA before the correlation window opens
 
 
@@ -64,7 +73,9 @@ def pivot_marginals(observed: Observed, history: History, settings: ModelSetting
     long_run = np.maximum(own + weight * (prior - own), LEAST_VARIANCE)
     daily = _forecast(changes, long_run, settings)
     jumps = pivot_jumps(reports, len(own), history.scheme)
-    return _finish(changes, long_run, daily, weight, reports, jumps, ahead, settings)
+    pivots = _finish(changes, long_run, daily, weight, reports, jumps, ahead, settings)
+    ratio = _variance_ratio(pivots.scores, settings.horizon)
+    return replace(pivots, variance=pivots.variance * ratio)
 
 
 def curve_marginals(changes: Float32Array, settings: ModelSettings) -> Marginals:
@@ -105,6 +116,15 @@ def _scores(changes: Float32Array, long_run: Float64Array, settings: ModelSettin
     return recent[-settings.window :]
 
 
+def _variance_ratio(scores: Float32Array, horizon: int) -> Float64Array:
+    """Variance over the horizon, over the sum of the daily ones, from the one-day autocorrelation.
+
+    Noise in a quoted vol reverses the next day, so it does not build up as true moves do.
+    """
+    echo = correlate(scores[1:], scores[:-1], 0, _ECHO_DAYS)
+    return np.clip(1 + 2 * echo * (horizon - 1) / horizon, *_VARIANCE_RATIOS)
+
+
 def _finish(
     changes: Float32Array,
     long_run: Float64Array,
@@ -117,5 +137,7 @@ def _finish(
 ) -> Marginals:
     scores = _scores(changes, long_run, settings)
     reports.put_back(scores, jumps, settings.clip)
-    jump, drift = (np.where(ahead[:, None], term, 0) for term in (jumps.variance, jumps.drift))
+    # The report's day is one of the horizon's, so only its excess over an ordinary day is added.
+    excess = np.maximum(jumps.variance - long_run, _LEAST_JUMP * jumps.variance)
+    jump, drift = (np.where(ahead[:, None], term, 0) for term in (excess, jumps.drift))
     return Marginals(settings.horizon * daily, jump, drift, jumps.reports, prior_weight, scores)

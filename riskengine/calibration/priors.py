@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from correlation.volatility import correlate, sum_of_squares
 from pivots.scheme import Scheme
 from riskengine.arrays import (
     SESSIONS_PER_YEAR,
@@ -110,12 +111,10 @@ def pivot_prior(
     ``prices`` (days, names) and ``market`` (days,) without gaps.
     """
     table = tabled_pivot_prior(scheme, broad)
-    known = np.isfinite(pivots)
-    days, scores = known.sum(axis=0), np.where(known, pivots, 0)
+    days = sum_of_squares(pivots.reshape(len(pivots), -1))[1].reshape(pivots.shape[1:])
 
     def typical(prior: Float64Array, other: Float32Array) -> Float64Array:
-        norms = np.sqrt((scores**2).sum(axis=0) * (known * other**2).sum(axis=0))
-        measured = (scores * other).sum(axis=0) / np.maximum(norms, 1e-12)
+        measured = correlate(pivots, other, prior, 1)
         return np.clip(_towards_store(prior, measured, days, broad), -0.9, 0.9)
 
     own_price = typical(table.own_price, prices[:, :, None])
@@ -123,11 +122,9 @@ def pivot_prior(
         common = np.minimum(table.common, np.sqrt(0.95 - own_price**2))
         return replace(table, own_price=own_price, market=own_price, common=common)
     with_market = typical(table.market, market[:, None, None])
-    pairs = (known * (known.sum(axis=1, keepdims=True) - 1)).sum(axis=0)
-    products = (scores * (scores.sum(axis=1, keepdims=True) - scores)).sum(axis=0)
-    tabled = table.market**2 + table.common**2
-    with_peers = _towards_store(tabled, products / np.maximum(pairs, 1), days * (pairs > 0), broad)
-    common = np.sqrt(np.maximum(np.minimum(with_peers, 0.9) - with_market**2, 0.02))
+    # Each name is paired with its neighbour, which is about as well observed.
+    with_peers = typical(table.market**2 + table.common**2, np.roll(pivots, 1, axis=1))
+    common = np.sqrt(np.maximum(with_peers - with_market**2, 0.02))
     return PivotPrior(own_price, with_market, common, table.noise)
 
 
@@ -139,10 +136,12 @@ def _towards_store(
     table: Float64Array, measured: Float64Array, days: IntArray, broad: bool
 ) -> Float64Array:
     """Blend a (pivots,) prior with the median of the names' (names, pivots) measurements."""
-    blended = table.copy()
     usable = days >= _ENOUGH_DAYS
-    for pivot in np.flatnonzero(usable.sum(axis=0) >= _ENOUGH_SURFACES[broad]):
-        names = usable[:, pivot]
-        weight = min(days[names, pivot].mean() / _CONVINCING_DAYS, 1)
-        blended[pivot] += weight * (np.median(measured[names, pivot]) - table[pivot])
-    return blended
+    names = usable.sum(axis=0)
+    if names.max() < _ENOUGH_SURFACES[broad]:
+        return table
+    ranked, pivots = np.sort(np.where(usable, measured, np.inf), axis=0), np.arange(len(table))
+    median = (ranked[(names - 1) // 2, pivots] + ranked[names // 2, pivots]) / 2
+    weight = np.minimum((days * usable).sum(axis=0) / np.maximum(names, 1) / _CONVINCING_DAYS, 1)
+    shift = np.where(names >= _ENOUGH_SURFACES[broad], median - table, 0)
+    return np.asarray(table + weight * shift)

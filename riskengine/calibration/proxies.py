@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from correlation.blocks import symmetric_root
-from correlation.volatility import sum_of_squares
+from correlation.volatility import correlate, sum_of_squares
 from pivots.scheme import Scheme
 from riskengine.arrays import BoolArray, DateArray, Float32Array, Float64Array, IntArray, TextArray
 from riskengine.calibration.families import PRIOR_DAYS, TRACKING_ERROR, Families
@@ -23,7 +23,7 @@ _TWIN_DAYS, _TWIN_CORRELATION = 30, 0.85  # evidence for following a name that n
 _HEDGE_CORRELATION = -0.5  # a name this far against the market is a hedge, as VIX is
 _COMMON_VOL_SHARE = 0.3  # of a name's vol variance outside the market, the part all names share
 _MOST_EXPLAINED = 0.92  # so that no two proxy pivots are ever one series
-_WITNESSES = 200  # names of a class, best observed first, that stand for the store
+_WITNESSES = 32  # names of a class, best observed first, that stand for the store
 _BATCH = 256
 
 
@@ -52,7 +52,7 @@ def complete_prices(
 
     def follow(rows: IntArray, guide: Float32Array, prior: Float64Array) -> None:
         own = scores[:, rows]
-        correlation = _correlation(own, guide, prior)
+        correlation = correlate(own, guide, prior, PRIOR_DAYS).astype(np.float32)
         noise = _noise("price", symbols[rows].tolist(), dates)
         proxy = correlation * guide + np.sqrt(1 - correlation**2) * noise
         scores[:, rows] = np.where(np.isnan(own), proxy, own)
@@ -82,15 +82,17 @@ def complete_pivots(
         return
     leader, broad = prices.families.leader[optioned], prices.broad[optioned]
     witnesses = {kind: _witnesses(days.sum(axis=1) * (broad == kind), leader) for kind in (0, 1)}
-    common = _common_vol(scores[:, np.concatenate(list(witnesses.values()))], prices)
+    common = _common_vol(scores.take(np.concatenate(list(witnesses.values())), axis=1), prices)
     for kind, seen in witnesses.items():
-        drivers = _drivers(prices, leader[seen])
-        prior = pivot_prior(scheme, bool(kind), scores[:, seen], drivers, prices.market)
         wanted = np.flatnonzero(short & (broad == kind))
+        if not len(wanted):
+            continue
+        drivers = _drivers(prices, leader[seen])
+        prior = pivot_prior(scheme, bool(kind), scores.take(seen, axis=1), drivers, prices.market)
         for start in range(0, len(wanted), _BATCH):
             columns = wanted[start : start + _BATCH]
             proxy = _pivot_proxy(optioned[columns], scheme, prior, common, prices)
-            scores[:, columns] = _merge(scores[:, columns], proxy, prior.among_pivots)
+            scores[:, columns] = _merge(scores.take(columns, axis=1), proxy, prior.among_pivots)
 
 
 def complete_curve(scores: Float32Array, names: list[str], prices: Prices) -> None:
@@ -106,7 +108,7 @@ def complete_curve(scores: Float32Array, names: list[str], prices: Prices) -> No
     )
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     among = 0.999 * root @ root.T + 0.001 * np.eye(len(names))
-    beta = _correlation(scores, prices.market[:, None], np.zeros(len(names)))
+    beta = correlate(scores, prices.market[:, None], 0, PRIOR_DAYS)
     noise = _noise("curve", names, prices.dates) @ symmetric_root(among - np.outer(beta, beta))
     proxy = (prices.market[:, None] * beta + noise).astype(np.float32)
     scores[:] = _merge(scores, proxy, among)
@@ -122,15 +124,6 @@ def _rescale(scores: Float32Array) -> IntArray:
     squares, days = sum_of_squares(scores)
     scores *= np.sqrt((days + 1) / (squares + 1)).astype(np.float32)
     return days
-
-
-def _correlation(own: Float32Array, guide: Float32Array, prior: Float64Array) -> Float32Array:
-    """Of each column with its guide over the days it has, shrunk to ``prior``."""
-    known = np.isfinite(own)
-    zeroed = np.where(known, own, 0)
-    norms = ((zeroed**2).sum(axis=0) + PRIOR_DAYS) * ((known * guide**2).sum(axis=0) + PRIOR_DAYS)
-    products = (zeroed * guide).sum(axis=0) + PRIOR_DAYS * prior
-    return np.asarray(np.clip(products / np.sqrt(norms), -1, 1), dtype=np.float32)
 
 
 def _consensus(scores: Float32Array, share: float, fallback: Float32Array) -> Float32Array:
@@ -184,8 +177,9 @@ def _drivers(prices: Prices, rows: IntArray) -> Float32Array:
 
 def _common_vol(observed: Float32Array, prices: Prices) -> Float32Array:
     """The move that all vols share beyond the market's price: (days,), real where it is seen."""
-    count = np.isfinite(observed).sum(axis=2)
-    level = np.where(count > 0, np.nansum(observed, axis=2) / np.maximum(count, 1), np.nan)
+    known, ones = np.isfinite(observed), np.ones(observed.shape[2], dtype=np.float32)
+    count = known @ ones
+    level = np.where(known, observed, 0) @ ones / np.where(count > 0, count, np.nan)
     market = prices.market[:, None]
     beta = np.nansum(level * market) / (np.sum((count > 0) * market**2) + 1)
     residual = np.ascontiguousarray(level - beta * market, dtype=np.float32)
@@ -233,6 +227,8 @@ def _merge(own: Float32Array, proxy: Float32Array, correlation: Float64Array) ->
     size = own.shape[-1]
     flat, filled = own.reshape(-1, size), proxy.reshape(-1, size)
     known = np.isfinite(flat)
+    if not known.any():
+        return proxy
     seen = known @ np.ones(size, dtype=np.float32)
     partial = np.flatnonzero((seen > 0) & (seen < size))
     packed = np.packbits(known[partial], axis=1)

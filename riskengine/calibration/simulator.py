@@ -9,7 +9,13 @@ from riskengine.arrays import Float32Array, IntArray
 from riskengine.calibration.factor_model import PRICE, FactorModel
 from riskengine.errors import InputError
 from riskengine.settings.model import ModelSettings
-from scenarios.draws import common_draws, historical_days, scale_and_bound, student_mixing
+from scenarios.draws import (
+    common_draws,
+    correlated_normals,
+    historical_days,
+    scale_and_bound,
+    student_mixing,
+)
 from scenarios.keys import stream_keys
 from scenarios.noise import normals
 
@@ -79,9 +85,8 @@ class Simulator:
         model = self.model
         names = map("{} {}".format, model.owners[members].tolist(), model.labels[members].tolist())
         noise = normals(stream_keys(self.settings.seed, "factor", names), self.settings.scenarios)
-        draws: Float32Array = np.dot(model.correlation.root(block), noise)
-        draws += np.dot(model.correlation.loadings[members], self._common)
-        return draws
+        loadings, root = model.correlation.loadings[members], model.correlation.root(block)
+        return correlated_normals(loadings, self._common, root, noise)
 
     def _resampled(self, members: IntArray) -> Float32Array:
         daily = self.model.standardised[members] / np.float32(np.sqrt(len(self._days)))
