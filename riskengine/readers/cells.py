@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -81,6 +81,15 @@ class Cells:
         if len(merged.dictionary) == len(self.values):
             return self
         return replace(self, values=merged.dictionary, codes=merged.indices.to_numpy()[self.codes])
+
+    def relabelled(self, label: str) -> Self:
+        return replace(self, label=label)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> Self:
+        """The column with each distinct text replaced."""
+        text = self.as_text()
+        values = pa.array([rewrite(value) for value in text.values.to_pylist()], pa.string())
+        return replace(text, values=values)
 
     def to_list(self) -> list[str]:
         text = self.as_text()

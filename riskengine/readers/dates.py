@@ -16,20 +16,9 @@ from riskengine.readers.grid import Grid, option
 
 _EARLIEST, _LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2200-01-01", "s")
 _NO_DATE = {"", "-", "--", "n/a", "#n/a", "na", "nan", "nat", "null", "none"}
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = re.findall(
+    r"\w+", "january february march april may june july august september october november december"
+)
 _CLOCK = r"(?:[ T,;@]+(?:at )?[0-9]{1,2}:[0-9]{2}.*)?"
 _TRIPLE = rf"^([0-9]{{1,2}}) ?([-/. ]) ?([0-9]{{1,2}}) ?[-/. ] ?([0-9]{{4}}|[0-9]{{2}}){_CLOCK}$"
 _YEAR_FIRST = rf"([0-9]{{4}})[-/. ]([0-9]{{1,2}})[-/. ]([0-9]{{1,2}}){_CLOCK}"

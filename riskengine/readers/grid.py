@@ -80,6 +80,12 @@ class Origin:
     def skip(self, row: int, reason: str) -> None:
         self.skipped.append(Skipped(row, reason))
 
+    def know_units(self) -> None:
+        """Vols and rates are decimals here, whatever the user said of other files."""
+        self.reading = self.reading.model_copy(
+            update={"vol_unit": "decimal", "rate_unit": "decimal"}
+        )
+
     def check_rows(self, rows: int) -> None:
         if rows > (limit := self.reading.limits.rows):
             raise self.error(

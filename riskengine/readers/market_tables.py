@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,9 @@ def quote_dates(grid: Grid, hint: str = "") -> DateArray:
     return np.full(len(grid), np.datetime64(given, "s"))
 
 
-def named_tickers(grid: Grid, name: str, spell: Any = canonical_ticker) -> pd.Categorical:
+def named_tickers(
+    grid: Grid, name: str, spell: Callable[[str], str] = canonical_ticker
+) -> pd.Categorical:
     """The column of tickers ``name``, or else the ticker that the user gave for the file."""
     if name not in grid:
         if not (given := grid.origin.reading.underlying):
@@ -87,7 +89,7 @@ def moneyness(grid: Grid) -> Float64Array:
 def days(grid: Grid, required: bool = False) -> Float64Array:
     if (cells := grid["days"] if required else grid.get("days")) is None:
         return np.full(len(grid), np.nan)
-    return cell_numbers(grid, _rewritten(cells, tenor_days), "positive", required=required)
+    return cell_numbers(grid, _spelled_out(cells, tenor_days), "positive", required=required)
 
 
 def closes(grid: Grid) -> Columns:
@@ -141,15 +143,17 @@ def rates(grid: Grid) -> Columns:
 
 
 def dividends(grid: Grid) -> Columns:
+    # An amount worked out from adjusted prices may be zero but for rounding, on either side.
+    grid = grid.skip(np.abs(numbers(grid, "amount", required=True)) < 1e-9, "pays nothing")
     return {
         "symbol": named_tickers(grid, "symbol"),
         "ex_date": dates(grid, "ex_date", required=True),
-        "amount": numbers(grid, "amount", "not negative", required=True),
+        "amount": numbers(grid, "amount", "positive"),
     }
 
 
 def splits(grid: Grid) -> Columns:
-    ratios = _rewritten(grid["ratio"], _split_ratio)
+    ratios = _spelled_out(grid["ratio"], _split_ratio)
     return {
         "symbol": named_tickers(grid, "symbol"),
         "date": dates(grid, "date", required=True),
@@ -195,7 +199,7 @@ def earnings(grid: Grid) -> Columns:
 
 def instruments(grid: Grid) -> Columns:
     leverage = grid.get("leverage")
-    times = leverage and _rewritten(leverage, _leverage)
+    times = leverage and _spelled_out(leverage, _leverage)
     return {
         "symbol": words.tickers(grid, "symbol"),
         "kind": words.texts(grid, "kind", _instrument_kind, required=True),
@@ -212,18 +216,11 @@ def instruments(grid: Grid) -> Columns:
     }
 
 
-def _rewritten(cells: Cells, read: Any) -> Cells:
+def _spelled_out(cells: Cells, read: Callable[[str], float | None]) -> Cells:
     """The column with each text that ``read`` understands replaced by its number."""
     if not cells.is_text:
         return cells
-    cells = cells.as_text()
-    texts = cells.values.to_pylist()
-    values = [read(text) for text in texts]
-    if all(value is None for value in values):
-        return cells
-    spelled = [t if v is None else _exact(v) for t, v in zip(texts, values, strict=True)]
-    rewritten = Cells.of_texts(cells.label, spelled)
-    return replace(rewritten, codes=cells.spread(rewritten.codes))
+    return cells.rewritten(lambda text: text if (value := read(text)) is None else _exact(value))
 
 
 def _exact(value: float) -> str:

@@ -39,7 +39,6 @@ _BUILDERS: dict[str, Callable[[Grid], Columns]] = {
     "positions": positions,
 }
 _LONG_TABLES = ("closes", "chains")  # their text stays categorical, at a byte or two a row
-_UNITS_KNOWN = {"vol_unit": "decimal", "rate_unit": "decimal"}
 
 
 class OtherTableError(InputError):
@@ -124,13 +123,13 @@ def _under_our_names(grid: Grid, table: str) -> tuple[str, Grid]:
     if columns.is_canonical(grid, table):
         origin.canonical = origin.header_row is None  # a text file may have been edited since
         if origin.canonical:
-            origin.reading = origin.reading.model_copy(update=_UNITS_KNOWN)
+            origin.know_units()
         return OWN_LAYOUT, only_data(grid, ("symbol", "underlying"))
     mapped = origin.reading.columns.get(table, {})
     is_mapped = bool(mapped) and all(heading in grid for heading in mapped.values())
     if not is_mapped and (layout := _recognised(grid, table)):
         if layout.vendor:
-            origin.reading = origin.reading.model_copy(update=_UNITS_KNOWN)
+            origin.know_units()
         origin.usual_date_order = layout.date_order
         return layout.name, layout.read(grid)
     symbol_names = columns.headings(table, mapped).get("symbol", ())

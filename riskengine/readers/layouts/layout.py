@@ -3,7 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from riskengine.readers.cells import Cells
 from riskengine.readers.grid import Grid
+from riskengine.readers.numbers import cell_numbers
 
 
 @dataclass(frozen=True)
@@ -40,3 +44,16 @@ class Layout:
             and not any(name in grid for name in self.unless.split())
             and (self.test is None or self.test(grid))
         )
+
+
+def unless_negative(grid: Grid, *names: str) -> Cells | None:
+    """A column of vols in which a negative figure, such as -99.99, stands for none."""
+    if (cells := grid.get(*names)) is None:
+        return None
+    values = cell_numbers(grid, cells, percent=True)
+    return Cells(cells.label, np.where(values < 0, np.nan, values))
+
+
+def occ_symbols(cells: Cells | None) -> Cells | None:
+    """A column of option symbols, unless it holds the five-letter codes used before 2010."""
+    return cells if cells and cells.matches("[0-9]{6}[CP][0-9]{8}$").all() else None

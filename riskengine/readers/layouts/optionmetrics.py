@@ -1,0 +1,82 @@
+"""OptionMetrics IvyDB, as WRDS exports it: option prices, and the standardised surface."""
+
+import numpy as np
+
+from riskengine.instruments.symbols import canonical_ticker
+from riskengine.readers.cells import Cells
+from riskengine.readers.grid import Grid
+from riskengine.readers.layouts.layout import Layout, unless_negative
+from riskengine.readers.numbers import numbers
+from riskengine.readers.trimming import only_data
+
+_ROOTS_SETTLED_AT_CLOSE = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW"}
+
+
+def _read_prices(grid: Grid) -> Grid:
+    grid = only_data(grid)
+    if special := grid.get("ss_flag"):
+        grid = grid.skip(special.as_text().matches("^1$"), "delivers other than 100 shares")
+    strikes = numbers(grid, "strike_price", "positive", required=True) / 1000
+    return grid.select(
+        date=grid["date"],
+        underlying=_tickers(grid),
+        underlying_price=grid.get("underlying_price", "spindx"),
+        root=_roots(grid),
+        expiry=grid["exdate"],
+        strike=Cells(grid["strike_price"].label, strikes),
+        right=grid["cp_flag"],
+        style=_known_styles(grid),
+        bid=grid.get("best_bid"),
+        ask=grid.get("best_offer"),
+        implied_vol=unless_negative(grid, "impl_volatility"),
+        volume=grid.get("volume"),
+        open_interest=grid.get("open_interest"),
+        multiplier=unless_negative(grid, "contract_size"),
+    )
+
+
+def _read_surface(grid: Grid) -> Grid:
+    grid = only_data(grid)
+    return grid.select(
+        date=grid["date"],
+        underlying=_tickers(grid),
+        days=grid["days"],
+        delta=grid["delta"],
+        right=grid.get("cp_flag"),
+        implied_vol=unless_negative(grid, "impl_volatility"),
+    )
+
+
+def _tickers(grid: Grid) -> Cells | None:
+    """One ticker given by the user cannot stand for several securities."""
+    if "ticker" not in grid and "secid" in grid and len(grid["secid"].as_text().values) > 1:
+        raise grid.missing("ticker", remedy="the file holds several secids, so export it with one")
+    return grid.get("ticker")
+
+
+def _roots(grid: Grid) -> Cells | None:
+    """Since 2010 a symbol is ``SPXW 160115C2000000``. Older roots only code a range of strikes."""
+    symbols = grid.get("symbol") or grid.constant("symbol", "")
+    symbols = symbols.rewritten(lambda text: text.split()[0] if " " in text else "")
+    if not (symbols.blank().any() and "am_set_flag" in grid and "ticker" in grid):
+        return symbols
+    at_close = grid["ticker"].rewritten(
+        lambda ticker: _ROOTS_SETTLED_AT_CLOSE.get(canonical_ticker(ticker), "")
+    )
+    rows = symbols.blank() & (numbers(grid, "am_set_flag") == 0)
+    return Cells.of_texts("symbol", np.where(rows, at_close.to_list(), symbols.to_list()))
+
+
+def _known_styles(grid: Grid) -> Cells | None:
+    cells = grid.get("exercise_style")
+    return cells and cells.rewritten(lambda style: "" if style == "?" else style)
+
+
+PRICES = Layout("optionmetrics-prices", "chains", _read_prices, "exdate cp_flag strike_price date")
+SURFACE = Layout(
+    "optionmetrics-surface",
+    "surfaces",
+    _read_surface,
+    "impl_volatility days delta date secid|impl_strike|dispersion",
+    unless="exdate underlying",
+)

@@ -1,0 +1,66 @@
+"""Schwab's positions export, of one account or of all."""
+
+import re
+
+from riskengine.readers.grid import Grid
+from riskengine.readers.layouts.layout import Layout
+from riskengine.readers.layouts.securities import CASH, identify, unknown
+from riskengine.readers.layouts.statement import OWN_HEADINGS, Line, Statement
+
+_QUANTITY = ("Quantity", "Qty (Quantity)", "Qty")
+_VALUE = ("Market Value", "Mkt Val (Market Value)")
+_ACCOUNT_TITLE = r"Positions for (?:account )?(.+?) as of"
+
+
+def _read(grid: Grid) -> Grid:
+    statement = Statement(grid, *_QUANTITY)
+    account = _first_account(statement)
+    headings = {record.row for record in grid.records() if record.cells[0].lower() == "symbol"}
+    next_rows = dict(zip(grid.rows.tolist(), grid.rows.tolist()[1:], strict=False))
+    for line in statement.lines():
+        symbol = line.get("Symbol")
+        if len(line.filled) == 1 and next_rows.get(line.row) in headings and not _is_cash(symbol):
+            titled = re.match(_ACCOUNT_TITLE, symbol)
+            account = titled[1] if titled else symbol
+            grid.origin.skip(line.row, "a title")
+        elif _is_cash(symbol):
+            statement.add(line, symbol, CASH, account=account, value=line.figure(*_VALUE))
+        elif not statement.passes_over(line, symbol or line.get("Description")):
+            _add(statement, line, symbol or line.get("Description"), account)
+    return statement.finished()
+
+
+def _first_account(statement: Statement) -> str:
+    """In an export of all accounts, each is named on the row above its headings."""
+    titled = statement.title(_ACCOUNT_TITLE)
+    if titled is None:
+        return ""
+    last = statement.origin.titles[-1].cells[0]
+    return last if last and not re.match(_ACCOUNT_TITLE, last) else titled[1]
+
+
+def _is_cash(symbol: str) -> bool:
+    return bool(re.match(r"cash (&|and) |futures cash", symbol.lower()))
+
+
+def _add(statement: Statement, line: Line, symbol: str, account: str) -> None:
+    value = line.figure(*_VALUE)
+    if not symbol.lower().startswith("futures positions"):
+        security = identify(
+            symbol, line.get("Security Type", "Asset Type"), line.get("Description")
+        )
+        statement.add(line, symbol, security, account=account, value=value)
+    elif value and line.number(*_VALUE):
+        security = unknown("the export gives the value of the futures, but not the contracts")
+        statement.add(line, symbol, security, account=account, quantity=value)
+    else:
+        statement.origin.skip(line.row, "a total")
+
+
+LAYOUT = Layout(
+    "schwab",
+    "positions",
+    _read,
+    "market_value|mkt_val_market_value symbol description quantity|qty_quantity|qty",
+    unless=f"{OWN_HEADINGS} strike strike_price expiry side date currency",
+)

@@ -1,0 +1,106 @@
+"""What a broker's line holds, from its symbol, its type and its description."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from riskengine.instruments.symbols import MONTH_NAMES, Symbol, parse_symbol
+from riskengine.readers.dates import american_date
+from riskengine.readers.positions import UNKNOWN_SYMBOL
+
+# The first pattern that a broker's type matches gives its kind.
+_KINDS = {
+    "future_option": r"^fs?f?op$|future.*option|option.*future",
+    "option": r"^opt$|option",
+    "future": r"^fut",
+    "stock": r"etf|closed end",
+    "bond": r"bond|bill|fixed.income|treasur",
+    "unknown": r"^war|cfd|crypto|cmdty|commodit|forex|^fx|^iopt$|^bag$|swap|structured",
+}
+_TREASURY = r"TREAS|\bUS-?T\b|\bU S T\b|\bT-?(BILL|NOTE|BOND)|^[TB] [0-9]"
+_NOT_FIXED = r"INFL|\bTIPS?\b|\bTII\b|\bTF\b|FLOAT|\bFLTG\b|\bFRN\b|INDEX|\bIDX\b"
+_NO_COUPON = r"BILL|\bZERO\b|STRIP|^B [0-9]"
+_MATURITY = r"[0-9]{1,2}/[0-9]{1,2}/(?:[0-9]{4}|[0-9]{2})|[A-Z]{3} ?[0-9]{1,2} ?'[0-9]{2}"
+_COUPONS = (
+    r"(?<![0-9./])([0-9]{1,2}(?:\.[0-9]+)?)(?: ([0-9])/([248]))? ?%",
+    r"(?:^T|NOTE|BOND) ([0-9]{1,2}(?:\.[0-9]+)?)(?: ([0-9])/([248]))? ",
+)
+
+
+class Security(NamedTuple):
+    """A contract, a bond's coupon as a decimal, and why it cannot be valued, if so."""
+
+    contract: Symbol
+    coupon: float = np.nan
+    problem: str = ""
+
+
+CASH = Security(Symbol("cash", "$USD"))
+
+
+def unknown(problem: str) -> Security:
+    return Security(Symbol("unknown"), problem=problem)
+
+
+def cash(currency: str) -> Security:
+    return Security(Symbol("cash", f"${currency.upper()}"))
+
+
+def kind_of(asset_type: str) -> str:
+    """Our kind for a broker's type of security; "" where that leaves it to the symbol."""
+    text = asset_type.lower()
+    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text)), "")
+
+
+def identify(
+    symbol: str, asset_type: str = "", description: str = "", near: dt.date | None = None
+) -> Security:
+    """The security of a line. Where its type and its symbol disagree, it is unknown."""
+    kind, contract = kind_of(asset_type), parse_symbol(symbol, near)
+    if kind == "unknown":
+        return unknown(f"securities of the type {asset_type} are not valued")
+    if kind == "bond" or contract.kind == "bond":
+        return _bond(contract, symbol, description, is_stated=kind == "bond")
+    if contract.kind == "stock" and re.fullmatch("[A-Z]{3}XX", contract.underlying):
+        return CASH  # only money market funds have such tickers, and their shares are $1
+    if contract.kind == "unknown" or (kind == "option" and contract.kind == "stock"):
+        spelled = parse_symbol(description, near)
+        contract = spelled if spelled.kind == "option" else contract
+    if contract.kind == "unknown":
+        return unknown(UNKNOWN_SYMBOL)
+    if kind and not contract.kind.endswith(kind):
+        return unknown(f"its type is {asset_type}, but its symbol does not give the contract")
+    return Security(contract)
+
+
+def month_start(name: str, year: str) -> dt.date:
+    """The first day of a month written as ``MAR`` and ``22`` or ``2022``."""
+    return dt.date(2000 + int(year[-2:]), MONTH_NAMES.index(name.upper()) + 1, 1)
+
+
+def _bond(contract: Symbol, symbol: str, description: str, is_stated: bool) -> Security:
+    text = " ".join(f"{'' if contract.kind == 'bond' else symbol} {description}".upper().split())
+    cusip = re.search(r"912[0-9A-Z]{5}[0-9]", f"{symbol} {text}")
+    name = contract.underlying if contract.kind == "bond" else cusip[0] if cusip else symbol.upper()
+    bond = Symbol("bond", name)
+    maturities = re.findall(_MATURITY, text)
+    if not (name.startswith("912") or re.search(_TREASURY, text)):
+        if description and not (is_stated or maturities):
+            return unknown("it is known only by its CUSIP, and is no bond")
+        return Security(bond)  # its terms, if any, are in the instruments table
+    if re.search(_NOT_FIXED, text):
+        return Security(bond, problem="inflation-linked and floating-rate notes are not valued")
+    expiry = american_date(maturities[-1]) if maturities else None
+    return Security(bond._replace(expiry=expiry), _coupon(text))
+
+
+def _coupon(description: str) -> float:
+    if re.search(_NO_COUPON, description):
+        return 0.0
+    for pattern in _COUPONS:
+        if match := re.search(pattern, description):
+            fraction = int(match[2]) / int(match[3]) if match[2] else 0.0
+            return round((float(match[1]) + fraction) / 100, 10)
+    return np.nan
