@@ -1,10 +1,13 @@
 """Which of the model's notices, and of its contracts' fallbacks, bear on each account."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from riskengine.arrays import IntArray
 from riskengine.calibration.market_state import RATES
 from riskengine.margin.book import Book
 from riskengine.margin.source import RiskSource
@@ -12,68 +15,105 @@ from riskengine.notices import Notice
 
 # A notice whose kind has one of these words says nothing about a holding of the stock itself.
 _ABOUT_OPTIONS = frozenset(
-    ("pivot", "pivots", "quotes", "smile", "surface", "forward", "forwards", "dividends", "marks")
-)
+    ("pivot", "pivots", "quotes", "smile", "surface", "forward", "marks", "contracts")
+) | {"dividend", "dividends"}
+# With more underlyings than this to a kind of fallback, an account gets one notice for them all.
+MOST_OF_A_KIND = 200
 _NAMED = 5
 
 
 def account_fallbacks(book: Book, source: RiskSource) -> list[tuple[Notice, ...]]:
     """For each of the book's accounts, in order."""
-    by_symbol: dict[str, list[Notice]] = defaultdict(list)
-    for notice in source.notices:
-        by_symbol[notice.symbol].append(notice)
+    found: list[list[Notice]] = [[] for _ in book.accounts]
+    for account, notices in (*_model_notices(book, source), *_contract_notices(book)):
+        found[account] += notices
+    return [tuple(sorted(own, key=lambda n: (n.symbol, n.kind, n.message))) for own in found]
 
+
+def _model_notices(book: Book, source: RiskSource) -> Iterator[tuple[int, list[Notice]]]:
+    """Each account's notices, a kind at a time."""
+    notices = sorted(set(source.notices), key=lambda n: (n.kind, n.symbol, n.message))
+    if not notices or not len(book.contract):
+        return
     factor, factors = pd.factorize(book.contracts["factor"])
-    kind = factor * 2 + book.contracts["derivative"].to_numpy(dtype=np.int64)
-    relevant = {
-        code: _relevant(by_symbol, source, factors[code // 2], bool(code % 2))
-        for code in np.unique(kind).tolist()
-    }
-    noted = np.array([bool(relevant[code]) for code in kind.tolist()], dtype=bool)
-    held = noted[book.contract]
-    pairs = np.unique(kind[book.contract[held]] * len(book.accounts) + book.account[held])
+    need = factor * 2 + book.contracts["derivative"].to_numpy(dtype=np.int64)
+    relevant = _relevant(notices, source, factors.tolist(), np.unique(need))
+    counts = np.array([len(rows) for rows in relevant])
+    flat = np.array([row for rows in relevant for row in rows], dtype=np.int64)
 
-    found: list[set[Notice]] = [set() for _ in book.accounts]
-    for pair in pairs.tolist():
-        found[pair % len(book.accounts)].update(relevant[pair // len(book.accounts)])
-    for account, notice in _contract_fallbacks(book):
-        found[account].add(notice)
-    return [
-        tuple(sorted(notices, key=lambda n: (n.symbol, n.kind, n.message))) for notices in found
-    ]
+    account, held = np.divmod(
+        pd.unique(book.account * len(relevant) + need[book.contract]), len(relevant)
+    )
+    size = counts[held]
+    within = np.arange(size.sum()) - (size.cumsum() - size).repeat(size)
+    row = flat[(counts.cumsum() - counts)[held].repeat(size) + within]
+    account, row = np.divmod(np.unique(account.repeat(size) * len(notices) + row), len(notices))
+    kind = pd.factorize(np.array([notice.kind for notice in notices]))[0]
+    for start, stop in _spans(account * len(notices) + kind[row]):
+        own = [notices[i] for i in row[start:stop].tolist()]
+        if len(own) > MOST_OF_A_KIND:
+            first, symbols = own[0], [notice.symbol for notice in own]
+            example = f"{first.symbol}: {first.message} The model's notices give each of"
+            own = [Notice("", first.kind, f"{example} {_listed(symbols)}.")]
+        yield int(account[start]), own
 
 
 def _relevant(
-    by_symbol: dict[str, list[Notice]], source: RiskSource, factor: str, derivative: bool
-) -> list[Notice]:
-    if not factor:
-        return []
-    symbols = ["", *source.notice_symbols(factor), *([RATES] if derivative else [])]
-    return [
-        notice
-        for symbol in symbols
-        for notice in by_symbol.get(symbol, ())
-        if derivative or _ABOUT_OPTIONS.isdisjoint(notice.kind.split("-"))
-    ]
+    notices: list[Notice], source: RiskSource, factors: list[str], needs: IntArray
+) -> list[list[int]]:
+    """The notices of each factor's plain holdings, and then of its derivatives."""
+    by_symbol: dict[str, list[int]] = defaultdict(list)
+    for row, notice in enumerate(notices):
+        by_symbol[notice.symbol].append(row)
+    plain = [_ABOUT_OPTIONS.isdisjoint(notice.kind.split("-")) for notice in notices]
+    relevant: list[list[int]] = [[] for _ in range(2 * len(factors))]
+    for need in needs.tolist():
+        factor, derivative = factors[need // 2], need % 2
+        if factor:
+            symbols = {"", *source.notice_symbols(factor), RATES if derivative else ""}
+            rows = (row for symbol in symbols for row in by_symbol.get(symbol, ()))
+            relevant[need] = [row for row in rows if derivative or plain[row]]
+    return relevant
 
 
-def _contract_fallbacks(book: Book) -> list[tuple[int, Notice]]:
-    """One notice for each account, underlying and fallback, which names the first few contracts."""
+def _contract_notices(book: Book) -> Iterator[tuple[int, list[Notice]]]:
+    """For each account and fallback, a notice for each underlying that names a few contracts."""
     held = np.flatnonzero((book.contracts["fallback"] != "").to_numpy()[book.contract])
     if not len(held):
-        return []
+        return
     rows = book.contracts[["underlying", "fallback", "contract"]].iloc[book.contract[held]]
-    case = rows.groupby(["underlying", "fallback"], sort=False).ngroup().to_numpy()
-    key = case * len(book.accounts) + book.account[held]
-    order = np.argsort(key, kind="stable")
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    underlying, fallback, contract = (rows[column].to_numpy(object)[order] for column in rows)
-    notices = []
-    for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(order)], strict=True):
-        count = stop - start
-        names = ", ".join(contract[start : min(stop, start + _NAMED)])
-        names += f" and {count - _NAMED:,} more" if count > _NAMED else ""
-        message = f"{count:,} contract{'s' * (count > 1)} {fallback[start]}: {names}."
-        notice = Notice(underlying[start], "contract-value", message)
-        notices.append((int(book.account[held[order[start]]]), notice))
-    return notices
+    fallback, fallbacks = pd.factorize(rows["fallback"])
+    underlying, underlyings = pd.factorize(rows["underlying"], sort=True)
+    case = book.account[held] * len(fallbacks) + fallback
+    order = np.lexsort((underlying, case))
+    case, underlying, names = case[order], underlying[order], rows["contract"].to_numpy()[order]
+    symbols = underlyings.to_numpy()
+
+    for start, stop in _spans(case):
+        account, cause = divmod(int(case[start]), len(fallbacks))
+        own, parts = names[start:stop], _spans(underlying[start:stop])
+        tickers = symbols[np.unique(underlying[start:stop])].tolist()
+        if len(tickers) > MOST_OF_A_KIND:
+            text = f"{_counted(own, fallbacks[cause])} They are on {_listed(tickers)}."
+            texts = {"": text}
+        else:
+            texts = {
+                ticker: _counted(own[first:last], fallbacks[cause])
+                for ticker, (first, last) in zip(tickers, parts, strict=True)
+            }
+        yield account, [Notice(symbol, "contract-value", text) for symbol, text in texts.items()]
+
+
+def _counted(contracts: np.ndarray, fallback: str) -> str:
+    count, names = len(contracts), ", ".join(sorted(contracts)[:_NAMED])
+    more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
+    return f"{count:,} contract{'s' * (count > 1)} {fallback}: {names}{more}."
+
+
+def _listed(symbols: list[str]) -> str:
+    return f"{len(symbols):,} underlyings: {', '.join(symbols)}"
+
+
+def _spans(sorted_keys: IntArray) -> Iterator[tuple[int, int]]:
+    """Where each run of equal, non-negative keys starts and stops."""
+    return pairwise([*np.flatnonzero(np.diff(sorted_keys, prepend=-1)).tolist(), len(sorted_keys)])

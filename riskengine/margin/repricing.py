@@ -10,7 +10,7 @@ import pandas as pd
 from riskengine.arrays import Float64Array, IntArray
 from riskengine.margin.book import Book
 from riskengine.margin.source import RiskSource
-from riskengine.margin.sums import add_holdings, add_scattered
+from riskengine.margin.sums import add_holdings
 from riskengine.products.moves import Scenarios
 from riskengine.products.product import Changes, Pricer
 
@@ -19,7 +19,8 @@ _CHUNK = 2_560_000
 # Work is counted in contracts repriced. Drawing and ordering a name's scenarios costs about this.
 _WORK_OF_A_NAME = 30
 _LEAST_TASK_WORK = 2_000
-_MOST_TASKS = 128
+_MOST_TASKS = 64
+_AS_DRAWN = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -131,12 +132,9 @@ def group_pnls(task: Task, scenarios: Scenarios) -> Iterator[GroupPnl]:
         contract, units = task.contract[first:last], task.units[first:last]
         pnl = np.zeros((len(account), scenarios.count))
         for run in runs:
-            part, order = pnl, None
             for start, changes in task.changes(run, scenarios):
-                if order is None and changes.order is not None:
-                    part, order = np.zeros_like(pnl), changes.order
                 held = slice(*np.searchsorted(contract, [start, start + len(changes.values)]))
-                add_holdings(part, changes.values, contract[held] - start, slot[held], units[held])
-            if order is not None:
-                add_scattered(pnl, part, order)
+                order = _AS_DRAWN if changes.order is None else changes.order
+                rows = contract[held] - start
+                add_holdings(pnl, changes.values, order, rows, slot[held], units[held])
         yield GroupPnl(group, account, pnl)

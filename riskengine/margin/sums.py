@@ -1,35 +1,53 @@
-"""The compiled loops that turn price changes into accounts' P&L. All sums are float64."""
+"""The compiled loops that turn price changes into accounts' P&L. All sums are float64.
+
+Indices are unsigned where it matters: numba then leaves out its test for negative ones.
+"""
 
 import numba
 import numpy as np
 
 from riskengine.arrays import Float32Array, Float64Array, IntArray
 
-# Scenarios summed at a time, so that a chunk of contracts stays in cache for every account.
-_TILE = 1024
-
-
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def add_holdings(
-    pnl: Float64Array, changes: Float32Array, row: IntArray, slot: IntArray, units: Float64Array
-) -> None:
-    """``pnl[slot[h]] += units[h] * changes[row[h]]`` for each holding ``h``."""
-    count = pnl.shape[1]
-    for start in range(0, count, _TILE):
-        stop = min(start + _TILE, count)
-        for h in range(len(row)):
-            total, change, weight = pnl[slot[h], start:stop], changes[row[h], start:stop], units[h]
-            for s in range(stop - start):
-                total[s] += weight * np.float64(change[s])
+# The scenarios are searched for their tail in this many interleaved lanes for each one in it.
+_LANES_A_LOSS = 5
 
 
 @numba.njit(cache=True, nogil=True)
-def add_scattered(pnl: Float64Array, part: Float64Array, order: IntArray) -> None:
-    """``pnl[:, order] += part``."""
-    for a in range(len(part)):
-        total, values = pnl[a], part[a]
-        for s in range(len(order)):
-            total[np.uint64(order[s])] += values[s]
+def add_holdings(
+    pnl: Float64Array,
+    changes: Float32Array,
+    order: IntArray,
+    row: IntArray,
+    slot: IntArray,
+    units: Float64Array,
+) -> None:
+    """``pnl[slot[h], order] += units[h] * changes[row[h]]`` for each holding ``h``.
+
+    An empty ``order`` leaves the columns as they are.
+    """
+    count = pnl.shape[1]
+    place = np.empty(len(order), np.uint32)
+    for s in range(len(order)):
+        place[order[s]] = s
+    part = np.empty(count)
+    # An account at a time, so that its sum stays in cache and is put in order only once.
+    holdings = np.argsort(slot * len(changes) + row)
+    for i, h in enumerate(holdings):
+        change, weight = changes[row[h]], units[h]
+        if i == 0 or slot[holdings[i - 1]] != slot[h]:
+            for s in range(count):
+                part[s] = weight * change[s]
+        else:
+            for s in range(count):
+                part[s] += weight * change[s]
+        if i + 1 == len(holdings) or slot[holdings[i + 1]] != slot[h]:
+            total = pnl[slot[h]]
+            if len(order):
+                for s in range(count):
+                    total[s] += part[place[s]]
+            else:
+                for s in range(count):
+                    total[s] += part[s]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -39,8 +57,14 @@ def add_regimes(
     pnl: Float64Array,
     by_price: IntArray,
     shuffled: IntArray,
-) -> None:
-    """Add one group's ``pnl`` to (3, accounts, scenarios): as drawn, by price, and shuffled."""
+    tail: int,
+) -> Float64Array:
+    """Add one group's ``pnl`` to (3, accounts, scenarios): as drawn, by price, and shuffled.
+
+    Returns each row's mean loss in its worst ``tail`` scenarios, while the row is still in cache.
+    """
+    by_price32, shuffled32 = by_price.astype(np.uint32), shuffled.astype(np.uint32)
+    shortfalls, scratch = np.empty(len(account)), np.empty(pnl.shape[1])
     for a in range(len(account)):
         values = pnl[a]
         drawn, correlated = totals[0, account[a]], totals[1, account[a]]
@@ -48,5 +72,57 @@ def add_regimes(
         for s in range(len(values)):
             drawn[s] += values[s]
         for s in range(len(values)):
-            correlated[s] += values[np.uint64(by_price[s])]
-            independent[s] += values[np.uint64(shuffled[s])]
+            correlated[s] += values[by_price32[s]]
+            independent[s] += values[shuffled32[s]]
+        shortfalls[a] = _mean_of_lowest(values, tail, scratch)
+    return -shortfalls
+
+
+@numba.njit(cache=True, nogil=True)
+def _mean_of_lowest(values: Float64Array, size: int, scratch: Float64Array) -> float:
+    """Several times faster than a partition, as most values meet one vector comparison.
+
+    At least ``size`` values are no higher than the ``size``-th lowest of the lanes' minima. Only
+    the lanes below that cut are searched.
+    """
+    lanes = min(_LANES_A_LOSS * size, len(values))
+    lowest = values[:lanes].copy()
+    for start in range(lanes, len(values), lanes):
+        block = values[start : start + lanes]
+        for lane in range(len(block)):
+            lowest[lane] = block[lane] if block[lane] < lowest[lane] else lowest[lane]
+    scratch[:lanes] = lowest
+    cut = _select(scratch[:lanes], size - 1)
+    found = 0
+    for lane in range(lanes):
+        if lowest[lane] < cut:
+            for s in range(lane, len(values), lanes):
+                scratch[found] = values[np.uint64(s)]
+                found += scratch[found] < cut
+    if found > size:
+        _select(scratch[:found], size - 1)
+    kept, total = min(found, size), 0.0
+    for s in range(kept):
+        total += scratch[s]
+    return float((total + (size - kept) * cut) / size)
+
+
+@numba.njit(cache=True, nogil=True)
+def _select(values: Float64Array, k: int) -> float:
+    """Put the ``k``-th lowest value in its place, with none higher before it (Hoare's method)."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        pivot, left, right = values[k], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while pivot < values[right]:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if right < k:
+            low = left
+        if k < left:
+            high = right
+    return float(values[k])

@@ -1,5 +1,6 @@
 """All that the charges need of accounts' P&L, gathered group by group in bounded memory."""
 
+import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from riskengine.margin.book import Book
 from riskengine.margin.repricing import GroupPnl, Task, group_pnls, plan_tasks
 from riskengine.margin.source import RiskSource
 from riskengine.margin.sums import add_regimes
-from riskengine.margin.tail import ADD_ON_CONFIDENCE, expected_shortfall
+from riskengine.margin.tail import ADD_ON_CONFIDENCE, tail_size
 from riskengine.products.moves import Scenarios
 from riskengine.progress import Progress, silent
 from riskengine.workers import Threads, Workers
@@ -48,26 +49,26 @@ class Tally:
         return np.asarray(self.totals[0])
 
     def add(self, group: GroupPnl, scenarios: Scenarios) -> None:
-        add_regimes(self.totals, group.account, group.pnl, *scenarios.orders(group.group))
-        # No shortfall exceeds the worst loss, which is much cheaper to find.
-        rows = np.flatnonzero(-group.pnl.min(axis=1) >= self._bar[group.account])
-        pnl = group.pnl[rows].astype(np.float32)
-        shortfalls = expected_shortfall(pnl, ADD_ON_CONFIDENCE)
-        for i in np.flatnonzero(shortfalls >= self._bar[group.account[rows]]):
-            exposure = Exposure(group.group, float(shortfalls[i]), pnl[i].copy())
-            self._rank(group.account[rows[i]], [exposure])
+        orders, tail = scenarios.orders(group.group), tail_size(scenarios.count, ADD_ON_CONFIDENCE)
+        shortfalls = add_regimes(self.totals, group.account, group.pnl, *orders, tail)
+        rows = np.flatnonzero(shortfalls >= self._bar[group.account])
+        contenders = (rows.tolist(), group.account[rows].tolist(), shortfalls[rows].tolist())
+        for row, account, shortfall in zip(*contenders, strict=True):
+            self._rank(account, Exposure(group.group, shortfall, group.pnl[row].astype(np.float32)))
 
     def merge(self, other: "Tally") -> None:
         """Add the tally of other groups."""
         self.totals += other.totals
         for account, exposures in enumerate(other.worst):
-            self._rank(account, exposures)
+            for exposure in exposures:
+                self._rank(account, exposure)
 
-    def _rank(self, account: int, exposures: list[Exposure]) -> None:
-        ranked = sorted(self.worst[account] + exposures, key=lambda e: (-e.shortfall, e.group))
-        self.worst[account] = ranked[: self._keep]
-        if len(ranked) >= self._keep:
-            self._bar[account] = ranked[self._keep - 1].shortfall
+    def _rank(self, account: int, exposure: Exposure) -> None:
+        ranked = self.worst[account]
+        bisect.insort(ranked, exposure, key=lambda e: (-e.shortfall, e.group))
+        del ranked[self._keep :]
+        if len(ranked) == self._keep:
+            self._bar[account] = ranked[-1].shortfall
 
 
 def tally_book(

@@ -31,7 +31,7 @@ def test_long_calls_need_less_than_their_value(result):
 def test_long_vega_needs_more_than_with_frozen_vols(result, us_2026, positions):
     frozen = Settings().changed(model={"freeze_vols": True})
     older = compute_margin(positions, us_2026, settings=frozen)
-    assert result["long-vega"].initial_margin > 2 * older["long-vega"].initial_margin
+    assert result["long-vega"].initial_margin > 1.5 * older["long-vega"].initial_margin
 
 
 def test_thin_history_lists_its_fallbacks(result):

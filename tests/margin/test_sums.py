@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from riskengine import compute_margin
+from riskengine.margin import fallbacks
+from riskengine.margin.sums import add_holdings, add_regimes
+from tests.markets import book
+
+
+@given(st.integers(1, 3000), st.floats(0, 1), st.sampled_from([0, 1, 8]), st.integers(0, 99))
+def test_regimes_and_shortfalls_match_numpy(count, share, decimals, seed):
+    rng, tail = np.random.default_rng(seed), max(int(share**4 * count), 1)
+    # Rounding and the floor make ties, as long options and flat books do.
+    pnl = np.maximum(rng.standard_normal((2, count)), -1.5).round(decimals)
+    orders, totals = [rng.permutation(count) for _ in range(2)], np.zeros((3, 4, count))
+    shortfalls = add_regimes(totals, np.array([3, 1]), pnl, *orders, tail)
+    assert shortfalls == pytest.approx(-np.sort(pnl)[:, :tail].mean(axis=1))
+    assert np.array_equal(totals[:, [3, 1]], [pnl, *(pnl[:, order] for order in orders)])
+    assert not totals[:, [0, 2]].any()
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_holdings_sum_like_a_matrix_product(ordered):
+    rng = np.random.default_rng(0)
+    changes, order = rng.standard_normal((6, 101), np.float32), rng.permutation(101)
+    units = rng.standard_normal((3, 6)) * (rng.random((3, 6)) < 0.6)
+    row, slot = map(np.ascontiguousarray, np.nonzero(units.T))
+    pnl = np.ones((3, 101))
+    add_holdings(pnl, changes, order if ordered else order[:0], row, slot, units[slot, row])
+    assert (pnl[:, order] if ordered else pnl) == pytest.approx(1 + units @ changes)
+
+
+def test_a_common_fallback_is_folded_and_still_names_every_underlying(model, monkeypatch):
+    positions = book(a={f"{name}260515P00048000": 1 for name in ("AAA", "BBB", "SPY")})
+    apart = compute_margin(positions, model)["a"].fallbacks
+    monkeypatch.setattr(fallbacks, "MOST_OF_A_KIND", 2)
+    folded = compute_margin(positions, model)["a"].fallbacks
+    assert len(folded) < len(apart)
+    for notice in apart:
+        (same,) = (n for n in folded if n.kind == notice.kind and n.symbol in ("", notice.symbol))
+        assert same == notice or notice.symbol in same.message
