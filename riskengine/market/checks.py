@@ -19,7 +19,7 @@ _USUAL_MOVE = 0.02  # of a name with no history yet
 
 
 def summarise(kind: str, found: pd.DataFrame, message: str, unit: str = "row") -> list[Notice]:
-    """A notice for each symbol of ``found``, whose rows are in date order within a symbol.
+    """A notice for each symbol of ``found``.
 
     ``message`` is formatted with the columns of the symbol's last row, with ``first`` and ``last``
     from the ``date`` column, and with ``count``, which reads "1 row" or "3 rows".
@@ -45,6 +45,8 @@ def locate(table: str, held: pd.DataFrame) -> pd.DataFrame:
 
 def check_rows(table: str, held: pd.DataFrame) -> list[Notice]:
     """The doubts that single rows raise: dates on holidays, and crossed quotes."""
+    if held.empty:
+        return []
     notices = summarise(
         "holiday-date",
         locate(table, held[on_holiday(table, row_days(table, held))]),
@@ -128,6 +130,8 @@ def jump_notices(
     if not len(rows):
         return []
     rows += first
+    by_size = np.argsort(np.abs(returns[rows, columns]))  # so that each symbol's largest is named
+    rows, columns = rows[by_size], columns[by_size]
     move = returns[rows, columns]
     usual, calm = _context(returns, rows, columns)
     ratio, size = nearest_split(move), np.abs(move)
@@ -146,16 +150,16 @@ def jump_notices(
     return summarise(
         "possible-split",
         found[like_split],
-        "The move of {move:+.1%} on {last} looks like an unadjusted split ({count} in all). It "
-        "counts as a real move. If it was a split, load it with --splits: symbol {symbol}, date "
-        "{last}, and the announced ratio of new shares to old (the closes imply {ratio:.3g}).",
-        unit="such jump",
+        "The closes have {count} like an unadjusted split; the largest is {move:+.1%} on {last}. "
+        "It counts as a real move. If it was a split, load it with --splits: {symbol}, {last}, and "
+        "the announced ratio of new shares to old (the closes imply {ratio:.3g}).",
+        unit="jump",
     ) + summarise(
         "large-move",
         found[abrupt & ~like_split & (size > np.log(1.8))],
-        "The move of {move:+.1%} on {last} counts as a real one ({count} in all). If the close is "
-        "wrong, load the right one; if it was a split, load that with --splits.",
-        unit="such jump",
+        "The closes have {count}; the largest is {move:+.1%} on {last}. It counts as real. If the "
+        "close is wrong, load the right one; if it was a split, load that with --splits.",
+        unit="very large move",
     )
 
 
@@ -174,4 +178,4 @@ def _context(
     known = np.isfinite(sizes).sum(axis=1)
     median = np.sort(sizes, axis=1)[np.arange(len(rows)), known // 2]
     usual = np.where(known >= 5, 1.48 * median, _USUAL_MOVE)
-    return usual, ~(sizes[:, 0] > np.maximum(5 * usual, 0.15))
+    return usual, ~(sizes[:, 0] > np.maximum(5 * usual, 0.1))

@@ -30,6 +30,8 @@ def combine(table: str, frames: Frames) -> tuple[pd.DataFrame, list[Notice]]:
     given = [frames] if isinstance(frames, pd.DataFrame) else frames
     parts = [held_form(table, frame) for frame in given]
     column = market_schema(table).date
+    if not parts:
+        return concat(table, parts), []
     if column and any(part[column].hasnans for part in parts):
         raise InputError(f"a row of {table} has no date", column=column)
     held, notices = _last_of_each_key(table, parts)

@@ -47,7 +47,7 @@ class PriceHistory:
     def growth(self, start: dt.date, end: dt.date) -> Float64Array:
         """What a dollar held from the close of ``start`` is worth at that of ``end``: (n,).
 
-        A day without a close takes the last one before it. NaN before a symbol's first close.
+        It is NaN without a close on ``end``. Without one on ``start``, the last before it counts.
         """
         days = np.array([start, end], "datetime64[D]")
         if calendar.shift_sessions(days.max(), 0) > self.dates[-1]:
@@ -57,6 +57,7 @@ class PriceHistory:
             return np.full(len(self.symbols), np.nan)
         first, last = self._panel.levels[rows][:, self._columns]
         growth: Float64Array = np.exp(last - first)
+        growth[np.isnan(self._panel.closes[rows[1], self._columns])] = np.nan
         return growth
 
     @cached_property

@@ -70,8 +70,8 @@ def join_closes(history: pd.DataFrame, new: pd.DataFrame) -> Join:
         "restated-or-corrected",
         rows[doubtful],
         "The new file changes the close of {last} and shares no other day with the store, so it "
-        "was taken for a restatement. If it is a correction, load the old value again, and then "
-        "the new one, each in a file that ends on that day.",
+        "was taken for a restatement. If it is a correction, load it together with the close of "
+        "the day before.",
     )
     return Join(sort_rows(joined, order), sort_rows(rows[rescaled], order), notices)
 
@@ -151,7 +151,9 @@ def _links(series: _Series) -> tuple[Float64Array, BoolArray, BoolArray]:
         restated, guessed = _judge(series, edge, step, added, series.old_return[later])
         shift[at] = -added * restated
         links[at] = series.old_link[later] + shift[at]
-        rescaled[edge], doubtful[edge] = restated, guessed
+        overruled = edge[rescaled[edge] & ~restated & (np.abs(added) > _ROUNDING)]
+        rescaled[np.isin(series.symbol, series.symbol[overruled])] = False
+        rescaled[edge[restated]] = doubtful[edge[guessed]] = True
     # New rows that share no day with the history are on the scale of the new rows before them.
     begins = seams[series.is_new[seams]]
     edge = series.nearest(series.was_held, begins, 1)

@@ -6,7 +6,8 @@ alphabetical order, and rows sorted by date and then by the rest of the key.
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -27,11 +28,7 @@ def held_form(table: str, frame: pd.DataFrame) -> pd.DataFrame:
         held["link"] = frame["link"].to_numpy(np.float64) if "link" in frame else np.nan
     for name, dtype in schema.columns.items():
         if dtype == TEXT:
-            text = held[name].astype("category")
-            names = text.cat.categories.astype("str")
-            held[name] = text.cat.rename_categories(names).cat.set_categories(
-                names.sort_values(), ordered=False
-            )
+            held[name] = _alphabetical(held[name])
     return sort_rows(held, held_order(table))
 
 
@@ -40,6 +37,8 @@ def given_form(table: str, held: pd.DataFrame) -> pd.DataFrame:
     schema = market_schema(table)
     if table in _LARGE_TABLES:
         return held.reset_index(drop=True)
+    if held.empty:
+        return empty(table)
     text = [name for name, dtype in schema.columns.items() if dtype == TEXT]
     return sort_rows(held, schema.key).astype(dict.fromkeys(text, "str"))
 
@@ -82,14 +81,14 @@ def of_symbols(table: str, held: pd.DataFrame, symbols: Iterable[str] | None) ->
 
 def codes(text: pd.Series) -> NDArray[np.signedinteger[Any]]:
     """Each row's place among a column's categories."""
-    return np.asarray(text.cat.codes)
+    return np.asarray(cast(pd.Categorical, text.array).codes)
 
 
 def concat(table: str, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Held frames end to end, not sorted, with their categories united."""
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     if not frames:
-        return held_form(table, empty(table))
+        return _no_rows(table).copy(deep=False)
     if len(frames) == 1:
         return frames[0].reset_index(drop=True)
     columns = {
@@ -143,6 +142,21 @@ def differ(held: pd.DataFrame, first: IntArray, second: IntArray, by: Iterable[s
 def run_starts(values: NDArray[Any]) -> IntArray:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.r_[True, values[1:] != values[:-1]][: len(values)])
+
+
+def _alphabetical(text: pd.Series) -> pd.Categorical:
+    if isinstance(text.array, pd.Categorical):
+        places, names = text.array.codes, text.array.categories.astype("str")
+    else:
+        places, names = pd.factorize(text)
+    order = names.argsort()
+    ranks = np.argsort(order).astype(np.min_scalar_type(-len(order) - 1))
+    return pd.Categorical.from_codes(ranks[places], names[order], validate=False)
+
+
+@cache
+def _no_rows(table: str) -> pd.DataFrame:
+    return held_form(table, empty(table))
 
 
 def _is_sorted(held: pd.DataFrame, by: Sequence[str]) -> bool:

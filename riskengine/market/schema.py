@@ -7,6 +7,7 @@ a position's ``row``.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,11 @@ def market_schema(table: str) -> Schema:
 
 def empty(table: str) -> pd.DataFrame:
     """The table with no rows."""
+    return _empty(table).copy(deep=False)
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
     columns = TABLES[table].columns
     return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns.items()})
 

@@ -1,12 +1,13 @@
 """Adding a table's new rows to those a store holds, and saying what changed."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import BoolArray
+from riskengine.arrays import BoolArray, DateArray
 from riskengine.instruments.calendar import sessions_between
 from riskengine.market.checks import CONTEXT_SESSIONS
 from riskengine.market.merging import match, replacement_notices
@@ -55,11 +56,15 @@ def load_table(change: Transaction, table: str, new: pd.DataFrame) -> tuple[Coun
     for batch in _batches(table, join.rows):
         fresh, old, replacing = _load_batch(change, table, batch)
         added += fresh
+        if old.empty:
+            continue
         pair, rows = concat(table, [old, replacing]), np.arange(len(old))
         changed = differ(pair, rows, rows + len(old), values)
         before.append(old[changed])
         after.append(replacing[changed])
     change.merge_small_segments(table)
+    if not before:
+        return Counts(added, len(new) - added), join.notices
     old, replacing = concat(table, before), concat(table, after)
     corrected = match(table, join.restated, replacing) < 0
     lead = f"This load corrects {{count}} of the {table}, and outdates the models built on them."
@@ -76,15 +81,28 @@ def check_closes(snapshot: Snapshot, loaded: pd.DataFrame) -> list[Notice]:
         return []
     days = row_days("closes", loaded)
     first, last = max(days[0], held[0]), held[min(np.searchsorted(held, days[-1]), len(held) - 1)]
-    before = held[max(np.searchsorted(held, first) - 1, 0)]  # a gap may reach back that far
-    sessions = int(sessions_between(before, last)) + CONTEXT_SESSIONS
-    symbols, step = loaded["symbol"].unique().tolist(), _CHECKED_CELLS // sessions
+    symbols = loaded["symbol"].unique().tolist()
+    before = _previous_close(snapshot, held[held < first], symbols) or first.item()
+    sessions = max(int(sessions_between(before, last)), 0) + CONTEXT_SESSIONS
+    step = _CHECKED_CELLS // sessions
     histories = (
         price_history(snapshot, last.item(), sessions, symbols[start : start + step])
         for start in range(0, len(symbols), step)
     )
     doubts = (notice for history in histories for notice in history.doubts(first, first))
     return [notice for notice in doubts if notice.symbol]  # holidays are reported by symbol
+
+
+def _previous_close(snapshot: Snapshot, days: DateArray, symbols: list[str]) -> dt.date | None:
+    """How far back in ``days`` one must look to see the last close of each of these symbols."""
+    if not len(days):
+        return None
+    latest: dt.date = days[-1].item()
+    absent = set(symbols) - set(snapshot.read("closes", latest, latest)["symbol"].tolist())
+    if not absent:
+        return latest
+    older = snapshot.read("closes", None, latest, absent).drop_duplicates("symbol", keep="last")
+    return older["date"].min().date() if len(older) else latest
 
 
 def _join(snapshot: Snapshot, new: pd.DataFrame) -> Join:
@@ -106,6 +124,9 @@ def _load_batch(
 ) -> tuple[int, pd.DataFrame, pd.DataFrame]:
     """Returns how many rows were added, the rows that were replaced, and their replacements."""
     held = _held_beside(change.snapshot, table, new)
+    if held.empty:
+        change.add_rows(table, new)
+        return len(new), held, held
     rows = match(table, held, new)
     known = np.flatnonzero(rows >= 0)
     both = concat(table, [held, new])
