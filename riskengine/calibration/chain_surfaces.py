@@ -23,11 +23,11 @@ from riskengine.instruments.catalog import Catalog
 from riskengine.notices import Notice
 
 ROUNDS = 4
-SOLID = 5  # Quotes enough for an expiry to outvote a stale one.
+SOLID = 8  # Quotes enough for an expiry to outvote a stale one.
 # How far, in logs, a spot may lie from parity's before it is taken for a price of something else,
 # such as a close adjusted for a later split.
 CHAIN_TOLERANCE, CLOSE_TOLERANCE = 0.25, 0.05
-OUT_OF_STEP = 0.0025
+OUT_OF_STEP, DOUBTFUL_CARRY = 0.0025, 0.03
 
 
 def fit_chains(
@@ -120,7 +120,7 @@ def _fit(options: Options, expiries: Expiries, vol: Float64Array) -> Fits:
     limit = np.where(years < solid.years[solid.bounds[name]], 2.5, 1.3)
     believed = np.ones(len(fits.name), dtype=np.bool_)
     believed[thin] = np.abs(np.log(ratio)) < np.log(limit)
-    return fits.take(believed)
+    return fits.take(believed).steadied()
 
 
 def _slices(
@@ -174,6 +174,11 @@ def _fallbacks(
         "spot-out-of-step": (
             np.where(np.abs(forwards.offset) > OUT_OF_STEP, np.expm1(forwards.offset), 0),
             "Its spot is {:+.2%} from the one that its quotes imply. Forwards follow the quotes.",
+        ),
+        "negative-carry": (
+            np.where(forwards.far_carry < -DOUBTFUL_CARRY, -forwards.far_carry, 0),
+            "Its forwards grow {:.1%} a year faster than rates and dividends allow. Its dividends "
+            "may be too large, as they are when not restated after a split.",
         ),
         "forward-without-parity": (
             group_sum(without_parity, expiries.name, len(kept)),

@@ -107,7 +107,7 @@ def _without_early_exercise(
     found in turn. It is valued at the spot that the options imply, whatever spot was given.
     """
     name, years, names = expiries.name, expiries.years, len(given_spot)
-    pairs = Pairs.nearest(chain, expiries.of, funding.curve)
+    pairs = Pairs.nearest(chain, expiries.of, given_spot, funding.curve)
     parity = pairs.estimate(name)
     implied, _ = _implied_spot(expiries, funding, parity.forward, np.zeros(names))
     spot = np.where(np.abs(np.log(implied / given_spot)) < 0.1, given_spot, implied)

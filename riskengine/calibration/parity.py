@@ -85,8 +85,10 @@ class Pairs:
     premium: Float64Array
 
     @classmethod
-    def nearest(cls, chain: Chain, expiry_of: IntArray, curve: RateCurve) -> "Pairs":
-        """``expiry_of`` numbers each contract's expiry, and is -1 for one that has no part."""
+    def nearest(
+        cls, chain: Chain, expiry_of: IntArray, spot: Float64Array, curve: RateCurve
+    ) -> "Pairs":
+        """``expiry_of`` numbers each contract's expiry, or is -1. ``spot`` is by name, or NaN."""
         put = _all_pairs(chain, expiry_of >= 0)
         low, high = np.sort([chain.price[put], chain.price[put + 1]], axis=0)
         # Legs of like price mark the money, with no need for a spot.
@@ -95,7 +97,10 @@ class Pairs:
         expiry, count = expiry_of[put], int(expiry_of.max(initial=0)) + 1
         firm = chain.firm[put] & chain.firm[put + 1]
         wanted = np.flatnonzero(firm | (group_sum(firm, expiry, count) == 0)[expiry])
-        wanted = wanted[np.lexsort((-balance[wanted], expiry[wanted]))]
+        # An American leg due for exercise says nothing of the forward, and none near the spot is.
+        from_spot = np.abs(np.log(chain.strike[put] / spot[chain.name[put]]))
+        distance = np.where(chain.is_american[put] & ~np.isnan(from_spot), from_spot, 1 - balance)
+        wanted = wanted[np.lexsort((distance[wanted], expiry[wanted]))]
         rank = np.arange(len(wanted)) - group_bounds(expiry[wanted], count)[expiry[wanted]]
         dear = firm[wanted] & chain.is_american[put[wanted]]
         kept = wanted[rank < np.where(dear, MOST_AMERICAN_PAIRS, MOST_PAIRS)]

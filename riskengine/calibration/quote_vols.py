@@ -14,11 +14,16 @@ from riskengine.calibration.marks import Chain, Source
 from riskengine.pricing.implied import TOO_HIGH, TOO_LOW, implied_vol
 from riskengine.pricing.terms import OptionTerms
 
-# The relative error of a vol at the money, by Source, before what its price's error adds.
-BASE_ERROR = np.array([0.005, 0.005, 0.015, 0.02])
-BLEND = 0.25  # Within this many deviations of the money, calls and puts share a strike's weight.
+# The next four are by Source. The relative error of a vol at the money, if its price is exact:
+BASE_ERROR = np.array([0.005, 0.005, 0.015, 0.04])
+# The error of a price in dollars, beyond what its spread shows:
+PRICE_ERROR = np.array([0.002, 0.002, 0.01, 0.01])
+# Deviations from the money at which an error counts double. Cheap options trade at the offer:
+WING = np.array([3.0, 3.0, 3.0, 0.7])
+# Within this many deviations of the money, calls and puts share a strike's weight. Trades share
+# more, since the spot's move after them raises the vols of one right and lowers the other's.
+BLEND = np.array([0.25, 0.25, 0.25, 0.5, 0.25])
 DEEPEST = 1.5  # Deviations in the money beyond which a price says nothing about vol.
-WING = 3.0  # Deviations from the money at which a quote's error counts double.
 ANCHOR = 2.0  # A smile needs a quote within this many deviations of the money.
 
 
@@ -70,8 +75,9 @@ class Options:
 
     def may_shape_smile(self) -> BoolArray:
         """The marked options out of or near the money, and those with no marked twin."""
-        marked = self.chain.source[self.rows] != Source.SMILE
-        near = self.depth < BLEND * np.sqrt(self.terms.years)
+        source = self.chain.source[self.rows]
+        marked = source != Source.SMILE
+        near = self.depth < BLEND[source] * np.sqrt(self.terms.years)
         return marked & (near | ~self._has_twin(marked))
 
     def vols(self, wanted: BoolArray) -> tuple[Float64Array, IntArray]:
@@ -98,7 +104,7 @@ class Options:
         deviation = vol * np.sqrt(self.terms.years)
         depth = self.depth / deviation
         usable = (depth < DEEPEST) & ~self._unbid(deviation)
-        twinned = np.clip(0.5 - depth / (2 * BLEND), 0, 1)
+        twinned = np.clip(0.5 - depth / (2 * BLEND[self.chain.source[self.rows]]), 0, 1)
         share = usable * np.where(self._has_twin(usable), twinned, np.where(depth > 0, 0.5, 1))
 
         count = int(self.expiry.max(initial=0)) + 1
@@ -109,8 +115,9 @@ class Options:
         # A junk vol would place its own strike near the money, so measure by the expiry's vol.
         usual = group_median(np.where(central, deviation, np.nan), self.expiry, count)
         x = self.k[rows] / usual[self.expiry[rows]]
+        wing = WING[self.chain.source[self.rows[rows]]]
         error = np.full(len(vol), np.inf)
-        error[rows] = self._quote_errors(rows, vol[rows]) * (1 + (x / WING) ** 2)
+        error[rows] = self._quote_errors(rows, vol[rows]) * (1 + (x / wing) ** 2)
         error[rows] /= np.sqrt(share[rows])
         return np.where(error < 10, error, np.inf)
 
@@ -145,7 +152,7 @@ class Options:
         d2 = np.clip(-self.k[rows] / deviation - deviation / 2, -8, 8)
         by_log_vol = strike * deviation * np.exp(-(d2**2) / 2) / np.sqrt(2 * np.pi)
         intrinsic = np.maximum(np.expm1(self.depth[rows]), 0) * strike
-        doubt = np.where(source <= Source.MID, 0.002, 0.01 + 0.01 * intrinsic)
+        doubt = PRICE_ERROR[source] + np.where(chain.firm[own], 0, 0.01 * intrinsic)
         doubt += chain.spread[own] / 4
         # A trade was made at another spot than the close's, and a rare one long before it.
         delta = 1 / (1 + np.exp(np.clip(-1.7 * self.depth[rows] / deviation, -30, 30)))

@@ -1,7 +1,7 @@
 """Smiles fitted to points, for chains and vendor surfaces alike, and the tables that hold them."""
 
 import datetime
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from riskengine.arrays import BoolArray, Float64Array, IntArray
 from riskengine.calibration.groups import group_bounds, group_sum, run_starts
 from riskengine.notices import Notice
 
+# How far, as a share, a true vol lies from the one that its neighbouring expiries suggest.
+TERM_SPREAD = 0.015
+
 
 @dataclass(frozen=True)
 class Fits:
@@ -21,6 +24,7 @@ class Fits:
 
     ``expiry`` is the caller's number for each, ``error`` the weighted root mean square miss in
     vol, and ``quoted`` (slices, 2) the lowest and highest log moneyness among its ``points``.
+    ``doubt`` is the relative standard error of the smile's level.
     """
 
     expiry: IntArray
@@ -30,6 +34,7 @@ class Fits:
     error: Float64Array
     points: IntArray
     quoted: Float64Array
+    doubt: Float64Array
 
     @classmethod
     def through(
@@ -50,12 +55,34 @@ class Fits:
         names = group_bounds(name, int(name.max(initial=0)) + 1)
         smiles = fit_smiles(names, bounds, years, k, vol, error, rounds)
         miss = (smile_vol(smiles[own], k) - vol) / error
-        spread = np.sqrt(group_sum(miss**2, own, count) / group_sum(error**-2, own, count))
+        precision, points = group_sum(error**-2, own, count), np.diff(bounds)
+        spread = np.sqrt(group_sum(miss**2, own, count) / precision)
+        # The stated errors, scaled to the misses. The shape takes about half of the information.
+        surprise = group_sum(np.minimum((miss / vol) ** 2, 9), own, count)
+        doubt = np.sqrt(2 * (2 + surprise) / (1 + points) / precision)
         quoted = np.column_stack([np.minimum.reduceat(k, first), np.maximum.reduceat(k, first)])
-        return cls(expiry[first], name, years, smiles, spread, np.diff(bounds), quoted)
+        return cls(expiry[first], name, years, smiles, spread, points, quoted, doubt)
 
     def take(self, rows: BoolArray) -> "Fits":
         return Fits(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def steadied(self) -> "Fits":
+        """Each level drawn towards that between its two neighbours, as far as it is in doubt.
+
+        The move is at most two standard errors, so a step that an event makes in time survives.
+        """
+        own = np.flatnonzero(self.name[:-2] == self.name[2:]) + 1
+        before, after, years = own - 1, own + 1, self.years
+        total = smile_vol(self.smiles, 0.0) ** 2 * years
+        share = (years[own] - years[before]) / (years[after] - years[before])
+        early, late = (1 - share) * total[before], share * total[after]
+        theirs = np.hypot(early * self.doubt[before], late * self.doubt[after]) / (early + late)
+        doubt = self.doubt[own]
+        pull = doubt**2 / (doubt**2 + theirs**2 + TERM_SPREAD**2)
+        move = np.clip(pull * np.log((early + late) / total[own]) / 2, -2 * doubt, 2 * doubt)
+        smiles = self.smiles.copy()
+        smiles[own, :2] *= np.exp(2 * move)[:, None]
+        return replace(self, smiles=smiles)
 
     def term_structure(self, names: int, sloped: bool) -> TermStructure:
         bounds = group_bounds(self.name, names)
