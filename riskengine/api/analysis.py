@@ -1,22 +1,24 @@
 """What-if, and the questions that follow from it: why, how bad, and what would help."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
-
-import pandas as pd
 
 from riskengine.analysis.explanation import Explanation, explain
 from riskengine.analysis.findings import Findings
 from riskengine.analysis.hedges import COST_WEIGHT, MAX_TRADES, Hedge, check_search, fresh_model
 from riskengine.analysis.hedges import hedge as find_hedge
 from riskengine.analysis.portfolio import Once, Portfolio
+from riskengine.analysis.replay import replayed
+from riskengine.analysis.shocks import StressResults, named_shocks, stress_results
 from riskengine.analysis.stress import PRICES, VOLS, StressGrid, stress_grids
 from riskengine.analysis.trades import Trades, WhatIfResult, assigned, read_trades
-from riskengine.api.inputs import Date, Market, Table, as_model, read_positions
+from riskengine.api.inputs import Date, Market, Table, as_date, as_model, as_source, read_positions
 from riskengine.errors import InputError
 from riskengine.margin.results import MarginResult
 from riskengine.model.risk_model import RiskModel
 from riskengine.progress import Progress, silent
+from riskengine.readers import Source
 from riskengine.settings import Settings
 from riskengine.settings.rules import checked_rules
 
@@ -42,6 +44,7 @@ class WhatIf:
         self.rules = checked_rules(rules)
         table = read_positions(positions, settings)
         self.model = as_model(market, date, settings, progress)
+        self._market = market
         self._held = held = Portfolio.of(table, self.model, rules)
         self._margin = held.margin()
         self._fresh = Once(lambda: held.under(fresh_model(held.model)))
@@ -87,6 +90,36 @@ class WhatIf:
         portfolio, margins = self._after(trades, account)
         return Findings(margins, stress_grids(portfolio.book, self.model, prices, vols))
 
+    def shocks(
+        self, shocks: Source, trades: Trades | None = None, account: str | None = None
+    ) -> Findings[StressResults]:
+        """P&L under named shocks, a table of ``name, symbol, move`` and optionally ``factor``.
+
+        All that a shock does not name moves as the correlations expect.
+        """
+        stresses = named_shocks(shocks, self.model)
+        portfolio, margins = self._after(trades, account)
+        return Findings(margins, stress_results(portfolio.book, self.model, stresses))
+
+    def replay(
+        self,
+        periods: Sequence[Date],
+        trades: Trades | None = None,
+        account: str | None = None,
+        market: Market | None = None,
+    ) -> Findings[StressResults]:
+        """P&L if the moves of past dates came again. A period is a date, or ``"FROM:TO"``.
+
+        The history is that of ``market``, which is needed only if this was made from a model.
+        """
+        history = self._market if market is None else market
+        if isinstance(history, RiskModel):
+            raise InputError("a model holds no history; give the market to replay")
+        portfolio, margins = self._after(trades, account)
+        spans = [_span(period) for period in ([periods] if isinstance(periods, Date) else periods)]
+        stresses, notices = replayed(spans, as_source(history), portfolio.book, self.model)
+        return Findings(margins, stress_results(portfolio.book, self.model, stresses), notices)
+
     def hedges(
         self,
         trades: Trades | None = None,
@@ -111,7 +144,7 @@ class WhatIf:
             held = held.only(account)
         if trades is None or (isinstance(trades, list | tuple) and not trades):
             return held
-        table: pd.DataFrame = read_trades(trades, self.model.settings.reading)
+        table = read_trades(trades, self.model.settings.reading)
         return held.plus(assigned(table, self.accounts, account))
 
 
@@ -120,3 +153,11 @@ def check_account(account: str, accounts: Sequence[str]) -> None:
         more = f" and {len(accounts) - 10:,} more" if len(accounts) > 10 else ""
         known = ", ".join(accounts[:10]) or "none"
         raise InputError(f"there is no account {account!r}; the book has {known}{more}")
+
+
+def _span(period: Date) -> tuple[dt.date, dt.date]:
+    """The first and last dates whose moves count."""
+    ends: Sequence[Date] = period.split(":", 1) if isinstance(period, str) else [period]
+    first, last = as_date(ends[0]), as_date(ends[-1])
+    assert first and last
+    return first, last

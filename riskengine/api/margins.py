@@ -8,14 +8,15 @@ import pandas as pd
 from riskengine.api.inputs import Date, Market, Table, as_date, as_model, read_positions
 from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
-from riskengine.margin.accounts import margin_book
+from riskengine.margin.accounts import margin_book, scenario_results
 from riskengine.margin.array_file import RiskArrays
-from riskengine.margin.book import build_book
-from riskengine.margin.results import MarginResult
+from riskengine.margin.book import Book, build_book
+from riskengine.margin.results import MarginResult, RulesComparison
 from riskengine.margin.source import RiskSource
 from riskengine.model.risk_model import RiskModel
 from riskengine.progress import Progress, silent
 from riskengine.settings import Settings
+from riskengine.settings.rules import checked_rules
 from riskengine.workers import Workers
 
 
@@ -35,30 +36,62 @@ def compute_margin(
     market: Market | RiskModel | RiskArrays,
     date: Date | None = None,
     settings: Settings | None = None,
+    rules: str = "stans",
     *,
     workers: Workers | None = None,
     progress: Progress = silent,
 ) -> MarginResult:
-    """Each account's margin. Check ``complete``: unpriced positions are listed, not raised."""
+    """Each account's margin under ``stans``, ``occ`` or ``tims``.
+
+    Check ``complete``: unpriced positions are listed, not raised.
+    """
+    checked_rules(rules)
+    book, source = _valued(positions, market, date, settings, progress)
+    return margin_book(book, source, rules, workers=workers, progress=progress)
+
+
+def compare_rules(
+    positions: Table,
+    market: Market | RiskModel | RiskArrays,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> RulesComparison:
+    """Each account's margin under all three rule sets."""
+    book, source = _valued(positions, market, date, settings, progress)
+    simulated = scenario_results(book, source, ("stans", "occ"), workers=workers, progress=progress)
+    return RulesComparison((*simulated, margin_book(book, source, "tims")))
+
+
+def _valued(
+    positions: Table,
+    market: Market | RiskModel | RiskArrays,
+    date: Date | None,
+    settings: Settings | None,
+    progress: Progress,
+) -> tuple[Book, RiskSource]:
     table = read_positions(positions, settings)
     source: RiskSource
     if isinstance(market, RiskArrays):
         source = market
-        _check_fixed(market, date, settings)
+        _check_fixed(market, date, settings or Settings())
     else:
         source = as_model(market, date, settings, progress)
-    return margin_book(build_book(table, source), source, workers=workers, progress=progress)
+    return build_book(table, source), source
 
 
-def _check_fixed(arrays: RiskArrays, date: Date | None, settings: Settings | None) -> None:
-    """The file's date and model are fixed, so asking for others is an error."""
+def _check_fixed(arrays: RiskArrays, date: Date | None, settings: Settings) -> None:
+    """The file's date, model and grid are fixed, so asking for others is an error."""
     if as_date(date) not in (None, arrays.date):
         raise InputError(f"its date is {arrays.date}, not {date}", str(arrays.path))
-    own = arrays.settings.model
-    for name, value in (settings or Settings()).model.model_dump(exclude_unset=True).items():
-        if value != getattr(own, name):
-            cause = f"it was made with model.{name} = {getattr(own, name)}, not {value}"
-            raise InputError(cause, str(arrays.path))
+    for table in ("model", "tims"):
+        own, asked = getattr(arrays.settings, table), getattr(settings, table)
+        for name in sorted(asked.model_fields_set):
+            if (value := getattr(asked, name)) != getattr(own, name):
+                cause = f"it was made with {table}.{name} = {getattr(own, name)}, not {value}"
+                raise InputError(cause, str(arrays.path))
 
 
 def pivot_table(

@@ -5,7 +5,19 @@ from typing import Annotated
 import typer
 
 from riskengine import __version__
-from riskengine.commands import backtest, demo, load, margin, pivots, price, run
+from riskengine.commands import (
+    backtest,
+    demo,
+    explain,
+    hedge,
+    load,
+    margin,
+    pivots,
+    price,
+    run,
+    stress,
+    what_if,
+)
 
 app = typer.Typer(
     help="Margin and risk scenarios for equity derivatives. Start with: riskengine demo",
@@ -36,6 +48,10 @@ app.command()(demo.demo)
 app.command()(load.load)
 app.command()(run.run)
 app.command()(margin.margin)
+app.command()(what_if.what_if)
+app.command()(explain.explain)
+app.command()(hedge.hedge)
+app.command()(stress.stress)
 app.command()(backtest.backtest)
 app.command()(pivots.pivots)
 app.command()(price.price)

@@ -19,6 +19,7 @@ from riskengine.errors import InputError, RiskEngineError
 from riskengine.instruments.listing import Listing
 from riskengine.instruments.symbols import is_adjusted
 from riskengine.margin import array_format as layout
+from riskengine.margin.tims_grid import GRID_COLUMNS
 from riskengine.notices import Notice
 from riskengine.products.moves import Scenarios
 from riskengine.products.product import Changes
@@ -45,6 +46,7 @@ class RiskArrays:
             self.fingerprint: str = about["fingerprint"]
             self.notices = tuple(Notice(*row) for row in about["notices"])
             self._notice_symbols: dict[str, list[str]] = about["notice_symbols"]
+            self._indices = frozenset(about["indices"])
             self._groups = {name: i for i, name in enumerate(read_text(self._root["groups"]))}
             self.scenarios: Scenarios = _StoredScenarios(self, self._root["changes"].shape[1])
 
@@ -73,6 +75,15 @@ class RiskArrays:
 
     def pricer(self, product: str, contracts: pd.DataFrame) -> "_StoredPricer":
         return _StoredPricer(self, contracts["row"].to_numpy())
+
+    def grid(self, contracts: pd.DataFrame) -> pd.DataFrame:
+        """What ``price_grid`` gave for these contracts when the file was written."""
+        with self._reading():
+            stored = self._table("tims", GRID_COLUMNS, contracts["row"].to_numpy())
+        return stored.set_axis(contracts.index)
+
+    def is_index(self, group: str) -> bool:
+        return group in self._indices
 
     def notice_symbols(self, factor: str) -> list[str]:
         return self._notice_symbols.get(factor, [factor])

@@ -17,6 +17,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.margin import array_format as layout
 from riskengine.margin.book import distinct_terms, in_repricing_order
 from riskengine.margin.repricing import Run, Task, own_runs, split_runs
+from riskengine.margin.tims_grid import price_grid
 from riskengine.model.risk_model import RiskModel
 from riskengine.products.moves import Scenarios
 from riskengine.progress import Progress, silent
@@ -25,7 +26,7 @@ from riskengine.workers import Threads, Workers
 
 # Price changes that one task returns: 20 MB.
 _TASK_SIZE = 5_120_000
-_TABLE_BYTES_A_ROW = 400
+_TABLE_BYTES_A_ROW = 460
 _SPARE_BYTES = 50_000_000
 
 
@@ -114,12 +115,18 @@ def _write_tables(
         "settings": model.settings.model_dump(mode="json", exclude={"reading"}),
         "fingerprint": model.fingerprint,
         "version": __version__,
+        "indices": [group for group in groups if model.is_index(group)],
         "notices": [[n.symbol, n.kind, n.message] for n in model.notices],
         "notice_symbols": {f: s for f in factors if len(s := model.notice_symbols(f)) > 1},
     }
     write_array(root, "about", np.frombuffer(json.dumps(about).encode(), np.uint8))
     write_array(root, "groups", layout.encode_column(pd.Series(groups, dtype="str")))
-    for group, table in (("terms", terms[layout.KEY]), ("contracts", contracts[layout.VALUED])):
+    tables = {
+        "terms": terms[layout.KEY],
+        "contracts": contracts[layout.VALUED],
+        "tims": price_grid(contracts, model),
+    }
+    for group, table in tables.items():
         for name, column in table.items():
             write_array(root, f"{group}/{name}", layout.encode_column(column))
 

@@ -1,0 +1,141 @@
+"""Named shocks to a few risk factors, which the rest of the market follows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.analysis.findings import records
+from riskengine.analysis.stress import LARGEST_RISE, stressed_pnls
+from riskengine.arrays import Float32Array, Float64Array
+from riskengine.calibration.factor_model import PRICE, FactorModel
+from riskengine.errors import InputError
+from riskengine.instruments.symbols import canonical_ticker
+from riskengine.margin.book import Book
+from riskengine.model.risk_model import RiskModel
+from riskengine.readers import Source, read_columns
+
+# A shock to rates beyond this was meant in percent or in basis points.
+_LARGEST_ABSOLUTE = 0.2
+Factor = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Stresses:
+    """``table`` is (the model's factors, names): log moves, or plain ones for absolute factors."""
+
+    names: tuple[str, ...]
+    table: Float64Array
+    factors: FactorModel
+
+    def moves(self, owner: str) -> Float32Array:
+        return self.table[self.factors.rows(owner)].astype(np.float32)
+
+
+@dataclass(frozen=True)
+class StressResults:
+    """One account. ``underlyings`` has its P&L in dollars, with a column for each stress."""
+
+    underlyings: pd.DataFrame
+
+    @property
+    def pnl(self) -> dict[str, float]:
+        return {str(name): float(column.sum()) for name, column in self.underlyings.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        stresses = []
+        for name, pnl in self.pnl.items():
+            parts = self.underlyings[name].sort_values(kind="stable").reset_index(name="pnl")
+            stresses.append({"name": name, "pnl": pnl, "underlyings": records(parts)})
+        return {"stresses": stresses}
+
+
+def stress_results(book: Book, model: RiskModel, stresses: Stresses) -> tuple[StressResults, ...]:
+    """For each of the book's accounts."""
+    found: list[dict[str, Float64Array]] = [{} for _ in book.accounts]
+    for group in stressed_pnls(book, model, stresses, len(stresses.names)):
+        for account, pnl in zip(group.account, group.pnl, strict=True):
+            found[account][group.group] = pnl
+    tables = (
+        pd.DataFrame(list(own.values()), pd.Index(own, name="underlying"), stresses.names, float)
+        for own in found
+    )
+    return tuple(map(StressResults, tables))
+
+
+def named_shocks(source: Source, model: RiskModel) -> Stresses:
+    """Read ``name, symbol, move`` and ``factor``: ``price`` if blank, ``vol``, or a label."""
+    file = str(source) if not isinstance(source, pd.DataFrame | bytes | list | tuple) else "shocks"
+    table = read_columns(
+        source,
+        {"name": "text", "symbol": "text", "factor": "text", "move": "number"},
+        model.settings.reading,
+        optional=["factor"],
+        name=file,
+    ).frame
+    if table.empty:
+        raise InputError("it holds no shocks", file)
+    shocks: dict[str, dict[Factor, float]] = {}
+    for row in records(table):
+        own = shocks.setdefault(row["name"], {})
+        try:
+            for factor in _factors(row["symbol"], row["factor"].strip().lower(), model):
+                if factor in own:
+                    raise InputError(f"{' '.join(factor)} is shocked twice", column="symbol")
+                own[factor] = _move(row["move"], factor, model.factors)
+        except InputError as error:
+            raise InputError(error.cause, file, row["row"], error.column or "factor") from None
+    moves = np.column_stack([following(own, model.factors, model) for own in shocks.values()])
+    return Stresses(tuple(shocks), moves, model.factors)
+
+
+def following(given: dict[Factor, float], factors: FactorModel, model: RiskModel) -> Float64Array:
+    """Every factor's expected move. Those that follow keep within the model's bounds."""
+    moves, bounds = factors.conditional(given), model.settings.model
+    is_price = factors.labels == PRICE
+    highest = np.log(np.where(is_price, bounds.max_price_ratio, bounds.max_vol_ratio))
+    highest[factors.absolute] = np.inf
+    moves = np.clip(moves, np.where(is_price, -np.inf, -highest), highest)
+    moves[[factors.row(*factor) for factor in given]] = list(given.values())
+    return moves
+
+
+def _factors(symbol: str, factor: str, model: RiskModel) -> Sequence[Factor]:
+    """The risk factors that a row names. ``price`` of a curve is all its points."""
+    factors = model.factors
+    owner = symbol.upper() if symbol.upper() in factors else canonical_ticker(symbol)
+    if owner in model.links and owner not in model.links[owner].sources:
+        sources = ", ".join(model.links[owner].sources)
+        raise InputError(f"{owner} moves with {sources}; shock that instead", column="symbol")
+    stand_in = model.market.catalog.stand_in(owner, set(np.unique(factors.owners).tolist()))
+    if stand_in is None:
+        raise InputError(f"the model has no risk factors for {symbol!r}", column="symbol")
+    labels = factors.labels[factors.rows(stand_in)].tolist()
+    if factor in ("", PRICE):
+        chosen = [label for label in labels if not label.startswith("vol-")]
+    elif factor == "vol":
+        chosen = [label for label in labels if label in _short_vols(model)]
+    else:
+        chosen = [label for label in labels if label.lower() == factor]
+    if not chosen:
+        raise InputError(f"{stand_in} has no factor {factor!r}; it has {', '.join(labels)}")
+    return [(stand_in, label) for label in chosen]
+
+
+def _short_vols(model: RiskModel) -> list[str]:
+    """The pivots that make up the 30-day at-the-money vol."""
+    weights = model.scheme.weights(30)[0, 1]
+    return [label for label, w in zip(model.scheme.labels, weights, strict=True) if w > 0]
+
+
+def _move(move: float, factor: Factor, factors: FactorModel) -> float:
+    if factors.absolute[factors.row(*factor)]:
+        if abs(move) > _LARGEST_ABSOLUTE:
+            raise InputError(f"{move:g} is too large; write 1% or 0.01 for a point", column="move")
+        return move
+    if not -1 < move <= LARGEST_RISE:
+        cause = f"must be above -100% and at most {LARGEST_RISE:.0%}; write -20% or -0.2"
+        raise InputError(f"{move:g} {cause}", column="move")
+    return float(np.log1p(move))
