@@ -9,6 +9,7 @@ from correlation.noise_edge import marchenko_pastur_edge
 
 TOLERANCE = 0.002  # of each kept eigenvalue against the exact one
 _ITERATIONS = (3, 8, 24)  # power iterations, raised until the tolerance is met
+_NEW_DIRECTION = 0.05  # of a unit vector; a shorter remainder carries no variance worth keeping
 _NEGLIGIBLE = 1e-5  # of the largest eigenvalue: the rest is float32 rounding
 
 
@@ -52,6 +53,13 @@ def leading_eigenpairs(series: NDArray[np.float32], count: int | None = None) ->
         vectors = np.linalg.qr(series.T @ vectors)[0]
     basis = np.ascontiguousarray(vectors, dtype=np.float32)
     return Eigenpairs(series @ basis, basis, spectrum, edge)
+
+
+def widen(basis: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.float32]:
+    """An orthonormal ``basis`` (days, k), followed by the directions of ``other`` that it lacks."""
+    outside = other.astype(np.float64) - basis @ (basis.T @ other)
+    directions, lengths, _ = np.linalg.svd(outside, full_matrices=False)
+    return np.hstack([basis, directions[:, lengths > _NEW_DIRECTION].astype(np.float32)])
 
 
 def _leading_vectors(gram: NDArray[np.float32], exact: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -42,7 +42,9 @@ class FactorModel:
     standardised: Float32Array
     """(N, T) daily changes of unit variance for historical draws; (N, 0) for the other kinds."""
     eigenvalues: Float64Array
-    """The whole spectrum of the sample correlations, descending; the first ``kept`` are used."""
+    """The whole spectrum of the sample correlations, descending."""
+    kept: int
+    """How many of those are common factors. ``correlation`` may add some of the prices alone."""
     edge: float
     """The largest eigenvalue that noise alone would give."""
     fitted: int
@@ -55,11 +57,6 @@ class FactorModel:
         first[1:] = self.owners[1:] != self.owners[:-1]
         edges = [*np.flatnonzero(first).tolist(), len(first)]
         return dict(zip(self.owners[first].tolist(), map(slice, edges, edges[1:]), strict=True))
-
-    @property
-    def kept(self) -> int:
-        """Number of common factors."""
-        return int(self.correlation.loadings.shape[1])
 
     def __contains__(self, owner: object) -> bool:
         return owner in self._rows

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from correlation.blocks import Roles, build_structure, remove_common
 from correlation.clusters import cluster
-from correlation.spectrum import leading_eigenpairs
+from correlation.spectrum import leading_eigenpairs, widen
 from riskengine.arrays import SESSIONS_PER_YEAR, DateArray, Float32Array, IntArray, TextArray
 from riskengine.calibration import fallbacks
 from riskengine.calibration.factor_model import PRICE, FactorModel
@@ -121,6 +121,7 @@ def _name_panels(
     price, gaps = window.align(price_marginals(seen, history, settings))
     prices = complete_prices(price.scores[:, :, 0], window.dates, symbols, broad, families)
     notices += fallbacks.history_notices("price", symbols, seen, gaps, days)
+    notices += fallbacks.reference_notices(symbols, families)
     notices += fallbacks.price_prior_notices(symbols, price, settings.horizon)
     notices += fallbacks.earnings_notices("price", symbols, price)
     panels = [_Panel(symbols, (PRICE,), np.arange(len(symbols)), families.leader, price)]
@@ -190,11 +191,16 @@ def _join(
     history_days = len(dates) if settings.distribution == "historical" else 0
     standardised = series[:, :history_days][rows] * np.float32(np.sqrt(len(dates)))
     pairs = leading_eigenpairs(series, settings.factors)
-    remove_common(series, pairs.loadings, pairs.basis)
+    basis, loadings = pairs.basis, pairs.loadings
+    if settings.factors is None and not primary.all():
+        # Pivots outnumber prices, and would crowd out factors that the prices alone show clearly.
+        basis = widen(basis, leading_eigenpairs(series[primary]).basis)
+        loadings = series @ basis
+    remove_common(series, loadings, basis)
     block = _blocks(series, place, family, settings)[rows]
     roles = Roles(family, jump / variance, primary).take(kept)
     correlation = build_structure(
-        series[rows], pairs.loadings[rows], pairs.basis, block, roles, settings.residual
+        series[rows], loadings[rows], basis, block, roles, settings.residual
     )
     order = order[rows]
     return FactorModel(
@@ -207,6 +213,7 @@ def _join(
         dates=dates,
         standardised=standardised,
         eigenvalues=pairs.spectrum,
+        kept=pairs.basis.shape[1],
         edge=pairs.edge,
         fitted=len(series),
         notices=notices,

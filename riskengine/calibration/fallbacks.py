@@ -6,6 +6,7 @@ import numpy as np
 
 from riskengine.arrays import SESSIONS_PER_YEAR, IntArray, TextArray
 from riskengine.calibration.earnings import SHRINKAGE
+from riskengine.calibration.families import Families
 from riskengine.calibration.marginals import Marginals
 from riskengine.calibration.observations import Observed
 from riskengine.notices import Notice
@@ -34,6 +35,12 @@ def proxy_notices(
             "the correlations; a proxy stands in for them."
         )
         yield Notice(str(symbols[row]), f"proxy-{what}-history", message)
+
+
+def reference_notices(symbols: TextArray, families: Families) -> Iterator[Notice]:
+    for row in families.refuted:
+        message = "Its returns do not follow its reference, so no history is borrowed between them."
+        yield Notice(str(symbols[row]), "refuted-reference", message)
 
 
 def price_prior_notices(symbols: TextArray, prices: Marginals, horizon: int) -> Iterator[Notice]:

@@ -24,29 +24,33 @@ class Families:
     """``leader`` (n,) is each name's best-known relative, or itself.
 
     ``scale`` (n,) is its signed leverage on the family's top reference. ``groups`` holds the rows
-    of each family of two or more, best known first.
+    of each family of two or more, best known first. ``refuted`` holds the rows of names whose
+    returns belie their reference.
     """
 
     leader: IntArray
     scale: Float64Array
     groups: tuple[IntArray, ...]
+    refuted: tuple[int, ...]
 
 
 def find_families(history: History, returns: Float32Array) -> Families:
     """Follow the references to their top, and keep the links that ``returns`` do not refute."""
     top, scale = _tops(history.reference, history.leverage)
     leader = np.arange(len(top))
-    groups = []
+    groups, refuted = [], []
     for shared in np.flatnonzero(np.bincount(top) > 1):
         rows = np.flatnonzero(top == shared)
         days = np.isfinite(returns[:, rows]).sum(axis=0)
         rows = rows[np.lexsort((rows != shared, -days, np.abs(scale[rows]) != 1, days == 0))]
         signed = returns[:, rows] * np.sign(scale[rows])
-        rows = rows[[_tracks(column, signed[:, 0]) for column in signed.T]]
+        tracks = np.array([_tracks(column, signed[:, 0]) for column in signed.T])
+        refuted += rows[~tracks].tolist()
+        rows = rows[tracks]
         if len(rows) > 1:
             leader[rows] = rows[0]
             groups.append(rows)
-    return Families(leader, scale, tuple(groups))
+    return Families(leader, scale, tuple(groups), tuple(refuted))
 
 
 def borrow_days(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from correlation.volatility import blank_flat_runs
-from riskengine.arrays import SESSIONS_PER_YEAR, BoolArray, Float32Array, IntArray
+from riskengine.arrays import SESSIONS_PER_YEAR, BoolArray, Float32Array, Float64Array, IntArray
 from riskengine.calibration.earnings import LOOKBACK
 from riskengine.calibration.families import Families, borrow_days, find_families
 from riskengine.calibration.history import History
@@ -60,7 +60,7 @@ def only(history: History, names: BoolArray) -> History:
     )
 
 
-def working_copy(changes: np.ndarray, settings: ModelSettings) -> Float32Array:
+def working_copy(changes: Float32Array | Float64Array, settings: ModelSettings) -> Float32Array:
     """The days that any estimate can use, as float32, with a gap for anything not finite."""
     days = max(settings.floor_years * SESSIONS_PER_YEAR, settings.window, LOOKBACK)
     copy = np.array(changes[-days:], dtype=np.float32, order="C")
