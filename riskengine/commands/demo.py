@@ -40,7 +40,10 @@ def _show(context: Context, done: "Demo") -> None:
     store, positions = (shlex.quote(str(p)) for p in (folder.store, folder.input("positions")))
     lines = [
         "",
+        f"Backtest of rolling books: {done.backtest.overall.explanation}",
+        "",
         f"Report: {folder.report.resolve()}",
+        f"Backtest: {folder.night.resolve() / 'backtest' / 'backtest.html'}",
         f"Inputs: {folder.inputs.resolve()} (CSV files whose layout you can copy)",
         "",
         "Try next:",

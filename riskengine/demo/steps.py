@@ -9,7 +9,8 @@ import pandas as pd
 from riskengine.api.inputs import PathLike
 from riskengine.api.loading import load
 from riskengine.api.night import run_night
-from riskengine.demo import books, quotes
+from riskengine.backtest.results import Backtest
+from riskengine.demo import backtest, books, quotes
 from riskengine.demo.folder import DemoFolder
 from riskengine.demo.market import SimulatedMarket, simulate_market
 from riskengine.margin.night import Night
@@ -24,10 +25,11 @@ _EVE_POSITIONS = "positions-night-before"
 
 @dataclass(frozen=True)
 class Demo:
-    """Where the demo wrote, and the second of its two nights."""
+    """Where the demo wrote, the second of its two nights, and its backtest."""
 
     folder: DemoFolder
     night: Night
+    backtest: Backtest
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``riskengine demo``: that of ``run``, and where the files are."""
@@ -61,7 +63,7 @@ def run_demo(
     night = run_night(store, positions, folder.night, date, settings, progress=progress)
     with atomic_file(folder.report) as path:
         path.write_text(night_report(night, simulated=True), encoding="utf-8")
-    return Demo(folder, night)
+    return Demo(folder, night, backtest.run(folder, market, settings, progress))
 
 
 def input_tables(market: SimulatedMarket) -> dict[str, pd.DataFrame]:
@@ -73,4 +75,5 @@ def input_tables(market: SimulatedMarket) -> dict[str, pd.DataFrame]:
         "chains": chains,
         "positions": books.positions(tonight, traded=True),
         _EVE_POSITIONS: books.positions(tonight, traded=False),
+        backtest.POSITIONS: backtest.positions(),
     }
