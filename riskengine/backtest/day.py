@@ -14,9 +14,9 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.errors import InputError
 from riskengine.instruments.calendar import as_days
 from riskengine.margin.book import Book, build_book, held_on
-from riskengine.margin.charges import concentrated, scenario_charges
+from riskengine.margin.charges import Charges, concentrated, scenario_charges
 from riskengine.margin.fallbacks import account_fallbacks
-from riskengine.margin.tail import BASE_CONFIDENCE, tail_losses
+from riskengine.margin.tail import BASE_CONFIDENCE, tail_size
 from riskengine.margin.tally import tally_book
 from riskengine.model.calibrate import calibrate_date
 from riskengine.model.risk_model import RiskModel
@@ -68,10 +68,17 @@ def _margins(book: Book, model: RiskModel) -> dict[str, Float64Array]:
         charges = scenario_charges(tally.totals, apart, "stans")
         batches["var_99"].append(charges.var_99)
         batches["es_99"].append(charges.base)
-        batches["tail_sd"].append(tail_losses(tally.pnl, BASE_CONFIDENCE).std(axis=1))
+        batches["tail_sd"].append(_tail_sd(charges, model.scenarios.count))
         batches["initial_margin"].append(charges.initial_margin)
     value = book.by_account(book.values * ~book.collateral)
     return {"market_value": value} | {name: np.concatenate(b) for name, b in batches.items()}
+
+
+def _tail_sd(charges: Charges, scenarios: int) -> Float64Array:
+    """The spread within the tail, read from ``shortfall_error`` to spare a second search for it."""
+    size, beyond_var = tail_size(scenarios, BASE_CONFIDENCE), charges.base - charges.var_99
+    variance = size * charges.standard_error**2 - (1 - size / scenarios) * beyond_var**2
+    return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
 def _unit_gains(

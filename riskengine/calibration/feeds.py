@@ -93,9 +93,11 @@ class Feeds:
 
     def growth(self, symbols: pd.Series, today: MarketState, later: MarketState) -> Float64Array:
         """What a dollar in each stock became, with dividends and splits. NaN if not known."""
-        by_closes = pd.Series(
-            self.all_prices.growth(today.date, later.date), index=self.all_prices.symbols
-        )
+        prices = self.all_prices
+        # From an older close, the growth would span more than these two dates.
+        closed = np.isfinite(prices.closes[np.searchsorted(prices.dates, as_days(today.date))])
+        known = np.where(closed, prices.growth(today.date, later.date), np.nan)
+        by_closes = pd.Series(known, index=prices.symbols)
         growth = np.array(by_closes.reindex(symbols.astype("str")), dtype=float)
         if (rows := np.isnan(growth)).any():
             names = symbols[rows]
@@ -137,6 +139,10 @@ class Feeds:
     def _splits(self) -> pd.DataFrame:
         return self.source.read("splits")
 
+    @cached_property
+    def _no_surfaces(self) -> Surfaces:
+        return self.quote_days.fit(self._end, self.quote_days.past_schedules(self._end), [])
+
     def _prices(self, date: dt.date) -> PriceHistory:
         return self.all_prices.until(date, self._lookback)
 
@@ -170,7 +176,7 @@ class Feeds:
     def _surfaces(self, date: dt.date, dividends: pd.DataFrame) -> Surfaces:
         """The day's surfaces, and for names that lack one, the latest that is fresh enough."""
         days = self.quote_days
-        parts = [days.fit(date, dividends)]
+        parts = [days.fit(date, dividends) if as_days(date) in days.dates else self._no_surfaces]
         seen = parts[0].underlyings.index.to_numpy(dtype=str)
         oldest = as_days(add_sessions(date, -self.settings.data.max_quote_age))
         history = self.pivot_history

@@ -1,0 +1,66 @@
+"""Every figure of docs/validation.md, from the folder of vendor data.
+
+python -m bench.validation DATA [--sets NAME ...] [--every N] [--compare] [--out DIR]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import riskengine
+from riskengine.cluster import Processes
+from riskengine.reports import backtest_tables as tables
+
+# The first date of each set: the years before it give the first model its history.
+STARTS = {"stocks-250": "2004-01-01", "atm-50": "2023-08-01", "spx-2008": "2007-02-01"}
+
+
+def load_set(data, name, store):
+    """A set's own files, each named after its table, and the rates."""
+    files = {path.stem: path for path in (data / name).iterdir() if path.stem != "books"}
+    riskengine.load(store, rates=data / "rates.parquet", **files)
+
+
+def show(title, table):
+    headings, rows = table
+    lines = [headings, ["---"] * len(headings), *rows]
+    print(
+        f"\n{title}\n\n" + "\n".join("| " + " | ".join(line) + " |" for line in lines), flush=True
+    )
+
+
+def validate(data, name, every, compare, out):
+    load_set(data, name, out / "store")
+    given = data / name / "books.csv", out / "store", STARTS[name]
+    options = {"every": every, "out": out / "results", "workers": Processes()}
+    if compare:
+        comparison = riskengine.compare_settings(*given, **options)
+        backtest = comparison.first
+    else:
+        backtest = riskengine.run_backtest(*given, **options)
+    title = f"{name}, {len(backtest.ledger.dates):,} dates from {backtest.start} to {backtest.end}"
+    if compare:
+        show(title, tables.comparison_table(comparison))
+        return
+    for table in (tables.record_table, tables.score_table, tables.strain_table):
+        show(title, table(list(backtest.groups.values())))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--sets", nargs="+", choices=STARTS, default=list(STARTS))
+    parser.add_argument("--every", type=int, default=1, help="take every Nth trading day")
+    parser.add_argument("--compare", action="store_true", help="compare the model's settings")
+    parser.add_argument(
+        "--out", type=Path, help="keep the stores and reports, and resume from them"
+    )
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in given.sets:
+            out = (given.out or Path(scratch)) / name
+            validate(given.data, name, given.every, given.compare, out)
+
+
+if __name__ == "__main__":
+    main()
