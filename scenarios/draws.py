@@ -64,7 +64,7 @@ def student_mixing(seed: int, degrees_of_freedom: float, count: int) -> NDArray[
     stride = max(_POOL // count, 1)
     pool = np.sort(generator.chisquare(degrees_of_freedom, count * stride))
     strata = generator.permutation(pool[stride // 2 :: stride])
-    return np.sqrt((degrees_of_freedom - 2) / strata).astype(np.float32)
+    return np.asarray(np.sqrt((degrees_of_freedom - 2) / strata), dtype=np.float32)
 
 
 def historical_days(

@@ -98,15 +98,18 @@ def fit_factors(history: History, settings: ModelSettings) -> FactorModel:
 
 def _window(history: History, settings: ModelSettings) -> _Window:
     """The last dates, less those on which nothing at all is known."""
-    known = np.isfinite(history.returns[-settings.window :]).any(axis=1)
-    for changes in (history.pivot_changes, *(curve.changes for curve in history.curves)):
+    known = np.asarray(np.isfinite(history.returns[-settings.window :]).any(axis=1))
+    others: list[NDArray[np.floating]] = [curve.changes for curve in history.curves]
+    for changes in [history.pivot_changes, *others]:
         blank = np.flatnonzero(~known) - len(known)
         blank = blank[blank >= -len(changes)]
         known[blank] = np.isfinite(changes[blank]).any(axis=tuple(range(1, changes.ndim)))
     back = np.flatnonzero(known) - len(known)
     lacking = max(min(LEAST_WINDOW, settings.window) - len(back), 0)
     dates = history.dates.astype("datetime64[D]")
-    earlier = np.busday_offset(dates[-len(known)], np.arange(-lacking, 0), roll="backward")
+    before = dates[-len(known)] - np.arange(2 * lacking + 2, 0, -1)
+    weekdays = before[np.is_busday(before)]
+    earlier = weekdays[len(weekdays) - lacking :]
     return _Window(np.concatenate([earlier, dates[back]]), back)
 
 

@@ -43,7 +43,7 @@ def find_families(history: History, returns: Float32Array) -> Families:
         rows = np.flatnonzero(top == shared)
         days = np.isfinite(returns[:, rows]).sum(axis=0)
         rows = rows[np.lexsort((rows != shared, -days, np.abs(scale[rows]) != 1, days == 0))]
-        signed = returns[:, rows] * np.sign(scale[rows])
+        signed = np.where(scale[rows] < 0, -returns[:, rows], returns[:, rows])
         tracks = np.array([_tracks(column, signed[:, 0]) for column in signed.T])
         refuted += rows[~tracks].tolist()
         rows = rows[tracks]
@@ -63,7 +63,7 @@ def borrow_days(
     """
     known = np.isfinite(changes)
     wanted = ~known & known.any(axis=1, keepdims=True)
-    unlevered = changes / scale[:, None].astype(np.float32)
+    unlevered = np.asarray(changes / scale[:, None], dtype=np.float32)
     for member in np.flatnonzero(wanted.any(axis=(0, 2))):
         others = np.delete(unlevered, member, axis=1)
         best = np.isfinite(others).argmax(axis=1)[:, None]
@@ -91,7 +91,7 @@ def _tops(reference: IntArray, leverage: Float64Array) -> tuple[IntArray, Float6
     return top, scale
 
 
-def _tracks(own: Float64Array, leader: Float64Array) -> bool:
+def _tracks(own: Float32Array, leader: Float32Array) -> bool:
     """Whether two series move together, as far as their common days tell. Robust to a split."""
     both = np.isfinite(own * leader) & (own * leader != 0)
     if both.sum() < PRIOR_DAYS:

@@ -31,7 +31,7 @@ class Observed:
 
 def can_be_modelled(history: History) -> BoolArray:
     """Names with a return or an implied vol, or with a relative that has returns."""
-    priced = np.isfinite(history.returns[-1:]).any(axis=0)
+    priced = np.asarray(np.isfinite(history.returns[-1:]).any(axis=0))
     priced[~priced] = np.isfinite(history.returns[:, ~priced]).any(axis=0)
     if not priced.all():
         for group in find_families(history, history.returns.astype(np.float32)).groups:

@@ -8,6 +8,7 @@ noise is the same every night. All arrays have days first, unit variance and NaN
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from correlation.blocks import symmetric_root
 from correlation.volatility import correlate, sum_of_squares
@@ -50,7 +51,7 @@ def complete_prices(
     for rows, share in ((leads, MARKET_CORRELATION[False] ** 2), (leads & broad, 1.0)):
         market = _consensus(scores[:, rows] * direction[rows], share, market)
 
-    def follow(rows: IntArray, guide: Float32Array, prior: Float64Array) -> None:
+    def follow(rows: IntArray, guide: Float32Array, prior: ArrayLike) -> None:
         own = scores[:, rows]
         correlation = correlate(own, guide, prior, PRIOR_DAYS).astype(np.float32)
         noise = _noise("price", symbols[rows].tolist(), dates)

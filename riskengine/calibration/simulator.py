@@ -90,7 +90,7 @@ class Simulator:
 
     def _resampled(self, members: IntArray) -> Float32Array:
         daily = self.model.standardised[members] / np.float32(np.sqrt(len(self._days)))
-        draws = daily.take(self._days[0], axis=1)
+        draws: Float32Array = daily.take(self._days[0], axis=1)
         for days in self._days[1:]:
             draws += daily.take(days, axis=1)
         return draws
