@@ -9,7 +9,7 @@ counts as a session.
 import datetime as dt
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def is_session(dates: Any) -> BoolArray:
 
 def sessions(start: dt.date | np.datetime64, end: dt.date | np.datetime64) -> DateArray:
     """The sessions from ``start`` to ``end``, both included."""
-    days = np.arange(as_days(start), as_days(end) + 1)
+    days = _every_day(start, end)
     return days[is_session(days)]
 
 
@@ -40,8 +40,7 @@ def add_sessions(date: dt.date, n: int) -> dt.date:
 
     With 0, the latest session on or before ``date``.
     """
-    moved: dt.date = shift_sessions(date, n).item()
-    return moved
+    return cast(dt.date, shift_sessions(date, n).item())
 
 
 def shift_sessions(dates: Any, n: int) -> DateArray:
@@ -62,6 +61,10 @@ def sessions_between(start: Any, end: Any) -> IntArray:
     return signed
 
 
+def _every_day(start: Any, end: Any) -> DateArray:
+    return np.arange(np.datetime64(start, "D"), np.datetime64(end, "D") + 1)
+
+
 @cache
 def _calendar() -> np.busdaycalendar:
     years = (line.split() for line in CLOSURES_FILE.read_text().splitlines())
@@ -75,7 +78,7 @@ def published_closures() -> str:
 
     first, last = dt.date(_YEARS[0], 1, 1), dt.date(_YEARS[-1], 12, 31)
     opened = exchange_calendars.get_calendar("XNYS", start=str(first), end=str(last)).sessions
-    days = np.arange(as_days(first), as_days(last) + 1)
+    days = _every_day(first, last)
     closed = np.setdiff1d(days[np.is_busday(days)], as_days(opened)).tolist()
     return "".join(
         " ".join([str(year), *(f"{day:%m-%d}" for day in closed if day.year == year)]) + "\n"

@@ -49,7 +49,7 @@ def _bits(column: pd.Series) -> Hashes:
     """64 bits for each value. A blank has 0, and so adds nothing to its row's hash."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         hashes = [_text_hash(text) if text else 0 for text in column.cat.categories.tolist()]
-        return np.array(hashes, np.uint64)[codes(column)]
+        return np.take(np.array(hashes, np.uint64), codes(column))
     values = column.to_numpy()
     if values.dtype.kind == "b":
         return values.astype(np.uint64)

@@ -8,7 +8,7 @@ import pandas as pd
 from riskengine.arrays import IntArray
 from riskengine.errors import InputError
 from riskengine.market.checks import locate, summarise
-from riskengine.market.restatements import join_closes, unsettled_symbols
+from riskengine.market.restatements import join_closes, rescaled_symbols, unsettled_symbols
 from riskengine.market.rows import (
     concat,
     differ,
@@ -35,7 +35,7 @@ def combine(table: str, frames: Frames) -> tuple[pd.DataFrame, list[Notice]]:
     if column and any(part[column].hasnans for part in parts):
         raise InputError(f"a row of {table} has no date", column=column)
     held, notices = _last_of_each_key(table, parts)
-    if table == "closes" and len(parts) > 1 and notices:
+    if table == "closes" and len(parts) > 1 and (notices or rescaled_symbols(parts)):
         # The files may be on different scales, so each is linked to those before it.
         held = _last_of_each_key(table, parts[:1])[0]
         for part in parts[1:]:
@@ -65,11 +65,12 @@ def replacement_notices(
     """
     if new.empty:
         return []
-    found = locate(table, new).assign(example="")
+    found = locate(table, new)
     last = np.flatnonzero(~found["symbol"].duplicated(keep="last"))
     values = [name for name in market_schema(table).values if name != "link"]
     pairs = zip(*(side[values].take(last).to_dict("records") for side in (old, new)), strict=True)
-    found.loc[last, "example"] = [
+    examples = np.full(len(found), "", object)
+    examples[last] = [
         ", ".join(
             f"{name} {_shown(after[name])} replaces {_shown(before[name])}"
             for name in values
@@ -78,7 +79,7 @@ def replacement_notices(
         for before, after in pairs
     ]
     when = "On {last}, " if market_schema(table).date else "The last: "
-    return summarise(kind, found, f"{lead} {when}{{example}}.")
+    return summarise(kind, found.assign(example=examples), f"{lead} {when}{{example}}.")
 
 
 def _shown(value: object) -> str:

@@ -86,7 +86,7 @@ class PriceHistory:
             return events
         days, before = events["date"].to_numpy(), calendar.shift_sessions(self.dates[0], -1)
         inside = (days >= first) & (days <= self.dates[-1]) & (events["since"].to_numpy() >= before)
-        return events[inside]
+        return events.take(np.flatnonzero(inside))
 
 
 def price_history(
@@ -139,7 +139,7 @@ class _Panel:
         """The log of a total-return index, carried over gaps; NaN before the first close."""
         moves = np.nan_to_num(self.returns)
         moves[self._gap_rows, self._gap_columns] *= np.sqrt(self._gap_took)
-        levels = np.cumsum(moves, axis=0, out=moves)
+        levels: Float64Array = np.cumsum(moves, axis=0, out=moves)
         levels[np.arange(len(levels))[:, None] < self._first_rows] = np.nan
         return levels
 

@@ -9,6 +9,7 @@ the history has to be rewritten.
 A correction gets no link, since the return next to it is meant to change.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from riskengine.market.returns import by_symbol, quoted_returns
 from riskengine.market.rows import codes, concat, held_order, of_symbols, repeats, sort_rows
 from riskengine.notices import Notice
 
-_ROUNDING = 1e-9
+_ROUNDING, _CENTS, _LARGEST_DIVIDEND = 1e-9, 3e-4, 0.15  # as log returns
 # A held return this large, which the new value all but removes, was a bad print.
 _BAD_PRINT, _BAD_PRINT_OF_SEVERAL_DAYS = 0.04, 0.15
 
@@ -39,13 +40,41 @@ class Join:
 
 
 def unsettled_symbols(held: pd.DataFrame, new: pd.DataFrame) -> list[str]:
-    """The symbols whose history ``join_closes`` needs, given the held rows of these dates."""
+    """The symbols whose history ``join_closes`` needs.
+
+    ``held`` must have the rows of the new dates, and of the dates next to them.
+    """
     if held.empty:
         return []
     both = sort_rows(concat("closes", [held, new]), held_order("closes"))
     again = repeats(both, held_order("closes"))
     same = repeats(both, ["close", "adjusted_close", "link"])
-    return list(both["symbol"][again & ~same].unique())
+    return sorted({*both["symbol"][again & ~same].unique(), *rescaled_symbols([held, new])})
+
+
+def rescaled_symbols(parts: Sequence[pd.DataFrame]) -> list[str]:
+    """The symbols whose adjusted closes change scale where two of these held frames meet."""
+    if sum(part["adjusted_close"].notna().any() for part in parts) < 2:
+        return []
+    origin = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    rows = by_symbol(sort_rows(concat("closes", parts).assign(part=origin), ["date"]))
+    seams = 1 + np.flatnonzero((np.diff(rows["part"]) != 0) & (np.diff(codes(rows["symbol"])) == 0))
+    return list(rows["symbol"].take(seams[_change_of_scale(rows, seams) != 0]).unique())
+
+
+def _change_of_scale(rows: pd.DataFrame, seams: IntArray) -> Float64Array:
+    """The false return in the adjusted closes at each seam, as far as the plain closes show it.
+
+    Within one download, adjusted over plain close only rises with time, at a dividend, unless the
+    plain close jumps at a split. Any other step in it is a change of scale.
+    """
+    plain, adjusted = (
+        np.log(rows[name].to_numpy()[seams] / rows[name].to_numpy()[seams - 1])
+        for name in ("close", "adjusted_close")
+    )
+    step = adjusted - plain
+    large = np.abs(step) > _LARGEST_DIVIDEND
+    return np.where(np.where(large, np.abs(plain) < np.abs(adjusted), step < -_CENTS), step, 0.0)
 
 
 def join_closes(history: pd.DataFrame, new: pd.DataFrame) -> Join:
@@ -60,6 +89,7 @@ def join_closes(history: pd.DataFrame, new: pd.DataFrame) -> Join:
     relinked = np.abs(links - series.old_link) > _ROUNDING
     joined = concat("closes", [new[~involved], rows[series.is_new | relinked]])
     order = held_order("closes")
+    unshared = relinked & ~np.isin(series.symbol, series.symbol[series.shared])
     notices = summarise(
         "restated-closes",
         rows.assign(factor=np.exp(series.change))[rescaled],
@@ -72,6 +102,12 @@ def join_closes(history: pd.DataFrame, new: pd.DataFrame) -> Join:
         "The new file changes the close of {last} and shares no other day with the store, so it "
         "was taken for a restatement. If it is a correction, load it together with the close of "
         "the day before.",
+    )
+    notices += summarise(
+        "restated-closes",
+        rows[unshared],
+        "The adjusted closes are on another scale from {last}, so that day's return is taken from "
+        "the plain closes.",
     )
     return Join(sort_rows(joined, order), sort_rows(rows[rescaled], order), notices)
 
@@ -163,6 +199,10 @@ def _links(series: _Series) -> tuple[Float64Array, BoolArray, BoolArray]:
     scale = np.where(shared >= 0, shift[series.nearest(~series.is_new, shared, 1)], 0.0)
     links[begins] -= scale
     links[ends[ends >= 0]] += scale[ends >= 0]
+    blind = seams[~np.isin(series.symbol[seams], series.symbol[series.shared])]
+    links[blind] = np.where(
+        (scale := _change_of_scale(series.rows, blind)) != 0, -scale, links[blind]
+    )
     settled = np.abs(links - series.old_link) <= _ROUNDING
     return np.where(settled, series.old_link, links), rescaled & (series.change != 0), doubtful
 

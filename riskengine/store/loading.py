@@ -106,7 +106,14 @@ def _previous_close(snapshot: Snapshot, days: DateArray, symbols: list[str]) -> 
 
 
 def _join(snapshot: Snapshot, new: pd.DataFrame) -> Join:
-    unsettled = unsettled_symbols(_held_beside(snapshot, "closes", new), new)
+    days, near = snapshot.days("closes"), _on_dates_of(snapshot, "closes", new)
+    if new["adjusted_close"].notna().any():
+        around = row_days("closes", new)[[0, -1]]
+        dates = snapshot.dates("closes")
+        near |= np.isin(days, np.r_[dates[dates < around[0]][-1:], dates[dates > around[1]][:1]])
+    unsettled = unsettled_symbols(
+        snapshot.held("closes", near, new["symbol"].unique().tolist()), new
+    )
     everything = np.full(len(snapshot.index("closes")), bool(unsettled))
     return join_closes(snapshot.held("closes", everything, unsettled), new)
 

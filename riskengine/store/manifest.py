@@ -56,7 +56,7 @@ class Manifest:
     @property
     def in_use(self) -> NDArray[np.void]:
         """The files that the present state consists of."""
-        return self.files[self.files["retired"] == 0]
+        return self.files.take(np.flatnonzero(self.files["retired"] == 0))
 
     def path(self, file: int | np.integer) -> Path:
         record = self.files[np.searchsorted(self.files["id"], np.uint64(file))]

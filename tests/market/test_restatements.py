@@ -52,6 +52,17 @@ def test_restated_adjusted_closes_join_without_a_false_return(load, first):
     assert kinds(report.notices) == [("AAA", "restated-closes")]
 
 
+@pytest.mark.parametrize(
+    ("event", "factor"), [(25, 0.98), (25, 0.5), (25, 10), (20, 0.98), (20, 10)]
+)
+def test_adjusted_closes_join_even_without_a_shared_day(load, event, factor):
+    traded = PRICES * np.where(np.arange(30) < event, 1, factor)
+    old = closes(traded[:20], adjusted_close=PRICES[:20] * (factor if event == 20 else 1))
+    returns, report = load(old, closes(traded[20:], 20, adjusted_close=PRICES[20:] * factor))
+    assert_allclose(returns, TRUE_RETURNS, atol=1e-12)
+    assert kinds(report.notices) == [("AAA", "restated-closes")] * (event != 20)
+
+
 def test_prices_rounded_to_cents_still_join(load):
     returns, report = load(closes(PRICES[:20].round(2)), closes((PRICES[16:] * 0.99).round(2), 16))
     assert_allclose(returns, TRUE_RETURNS, atol=2e-4)
