@@ -9,6 +9,7 @@ bid and a call delta from 10 to 90.
 
 import argparse
 import datetime as dt
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,7 @@ def rule_errors(days: dict[dt.date, Surfaces]) -> pd.DataFrame:
     misses = pd.concat([_misses(days, start, end) for start, end in spans if end in days])
     tenor = pd.cut(misses.index, BUCKETS, include_lowest=True)
     errors = np.sqrt((misses**2).groupby(tenor, observed=False).mean()).T
-    errors.columns = [f"{low}-{high}" for low, high in zip(BUCKETS, BUCKETS[1:], strict=False)]
+    errors.columns = [f"{low}-{high}" for low, high in pairwise(BUCKETS)]
     return errors
 
 

@@ -38,7 +38,7 @@ def _variance(shape: Floats, x: float) -> float:
 @kernel
 def _intercept(shape: Floats) -> float:
     """Raw SVI's ``a``."""
-    return _variance(shape, shape[3]) - 0.5 * (shape[1] + shape[2]) * float(shape[4])
+    return float(_variance(shape, shape[3]) - 0.5 * (shape[1] + shape[2]) * shape[4])
 
 
 @kernel

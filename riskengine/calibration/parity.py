@@ -33,7 +33,7 @@ def foreign_contracts(chain: Chain, live: BoolArray, curve: RateCurve) -> BoolAr
     Vendors put binary options and mini contracts beside the standard ones, under other roots.
     Parity gives the first no single forward, and the second a forward of another size.
     """
-    other_root = live & (chain.root != chain.roots.get_indexer(chain.names)[chain.name])
+    other_root: BoolArray = live & (chain.root != chain.roots.get_indexer(chain.names)[chain.name])
     if not other_root.any():
         return other_root
     family, roots = np.unique(chain.name * len(chain.roots) + chain.root, return_inverse=True)
@@ -48,7 +48,7 @@ def foreign_contracts(chain: Chain, live: BoolArray, curve: RateCurve) -> BoolAr
     own = np.where(other_root[put], np.nan, forward)
     size /= group_median(own, chain.name[put], len(chain.names))[chain.name]
     mostly = lawless > group_sum(judged, roots[put], len(family)) / 2
-    return other_root & (mostly[roots] | (size < 1 / 3) | (size > 3))
+    return np.asarray(other_root & (mostly[roots] | (size < 1 / 3) | (size > 3)))
 
 
 def _deviations(values: Float64Array, group: IntArray) -> Float64Array:
@@ -142,7 +142,7 @@ class Pairs:
         rows = np.flatnonzero(wanted[self.expiry] & chain.is_american[self.put])
         if not len(rows):
             return self
-        legs, expiry = (self.put[rows, None] + [0, 1]).ravel(), np.repeat(self.expiry[rows], 2)
+        legs, expiry = self._legs[rows].ravel(), np.repeat(self.expiry[rows], 2)
         american = funding.options(
             chain.name[legs],
             chain.is_call[legs],
@@ -162,5 +162,9 @@ class Pairs:
         premium[rows] = (known * (price(american, vol) - price(european, vol))).reshape(-1, 2)
         return replace(self, premium=premium)
 
+    @property
+    def _legs(self) -> IntArray:
+        return np.column_stack([self.put, self.put + 1])
+
     def _european_prices(self) -> Float64Array:
-        return self.chain.price[self.put[:, None] + [0, 1]] - self.premium
+        return self.chain.price[self._legs] - self.premium

@@ -78,7 +78,7 @@ class Options:
         source = self.chain.source[self.rows]
         marked = source != Source.SMILE
         near = self.depth < BLEND[source] * np.sqrt(self.terms.years)
-        return marked & (near | ~self._has_twin(marked))
+        return np.asarray(marked & (near | ~self._has_twin(marked)))
 
     def vols(self, wanted: BoolArray) -> tuple[Float64Array, IntArray]:
         """The vols of the ``wanted`` options' marks, NaN for others, and each one's Problem."""

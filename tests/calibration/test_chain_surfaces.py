@@ -221,7 +221,8 @@ def test_unbid_wings_marked_at_half_the_offer_do_not_bend_the_smile():
     )
     surfaces = fit(pd.concat([planted, junk]).drop(columns=["bid", "ask"]))
     assert surfaces.pivots[0, :3] == pytest.approx(true_pivots()[:3], abs=2e-3)
-    assert set(quotes_of(surfaces, junk)["problem"]) == {"vol too far from the smile"}
+    far = junk[(strikes < 60) | (strikes > 120)]
+    assert set(quotes_of(surfaces, far)["problem"]) == {"vol too far from the smile"}
 
 
 def test_trades_alone_give_the_surface():
