@@ -130,6 +130,8 @@ def _flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, str]:
     """Each setting's value as text, by its dotted name."""
     flat: dict[str, str] = {}
     for name, value in settings.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = dict(enumerate(value, 1))
         if isinstance(value, dict):
             flat |= _flattened(value, f"{prefix}{name}.")
         else:

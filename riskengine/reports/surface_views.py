@@ -11,7 +11,7 @@ from riskengine.arrays import DAYS_PER_YEAR, Float64Array, IntArray
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.model.risk_model import RiskModel
 
-MOST_SURFACES = 200
+MOST_SURFACES = 100
 MOST_QUOTES = 40  # of one expiry
 _SMILE_DAYS = np.array([10, 30, 91, 182, 365])  # the expiries nearest to these are drawn
 _SMILE_DELTAS = (0.98, 0.02)  # and each between these call deltas

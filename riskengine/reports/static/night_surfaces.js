@@ -78,6 +78,7 @@ function showSurfaces(surfaces) {
   }
 
   const choice = byId("surface-choice");
-  choice.oninput = () => choose(surfaces[choice.value]);
+  choice.oninput = () => choose(surfaces.find((surface) => surface.underlying === choice.value));
+  choice.value = surfaces[0].underlying;
   choice.oninput();
 }
