@@ -30,6 +30,7 @@ _HOMES = {
     "margin.results": "AccountMargin MarginResult",
     "model.risk_model": "RiskModel",
     "notices": "Notice Unpriced",
+    "readers.inspection": "inspect_chains inspect_positions",
     "readers.settings_file": "read_settings",
     "settings": "Settings",
     "store": "Store",

@@ -10,11 +10,13 @@ from riskengine.commands import (
     demo,
     explain,
     hedge,
+    inspection,
     load,
     margin,
     pivots,
     price,
     run,
+    store,
     stress,
     what_if,
 )
@@ -55,3 +57,6 @@ app.command()(stress.stress)
 app.command()(backtest.backtest)
 app.command()(pivots.pivots)
 app.command()(price.price)
+app.command()(inspection.inspect)
+app.command()(store.status)
+app.command()(store.verify)

@@ -1,0 +1,67 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from riskengine.commands import options
+from riskengine.commands.context import Context, command
+from riskengine.commands.show import plain, show_notices, show_table
+
+if TYPE_CHECKING:
+    from riskengine.readers.inspection import ChainsInspection, PositionsInspection
+
+_COLUMNS = (
+    *("account", "symbol", "kind", "underlying", "problem", "expiry", "right", "strike"),
+    *("days", "moneyness", "delta", "quantity", "notional"),
+)
+_TEXT_COLUMNS = 7
+
+
+class Content(StrEnum):
+    POSITIONS = "positions"
+    CHAINS = "chains"
+
+
+@command(options.TEXT_FLAGS, options.MARKET_FLAGS)
+def inspect(
+    context: Context,
+    content: Annotated[Content, typer.Argument(help="What the file holds.")],
+    file: Annotated[Path, typer.Argument(help="A table, or a broker's or vendor's export.")],
+) -> None:
+    """Show how a file is understood, and each row that is skipped. Nothing is stored."""
+    from riskengine.readers.inspection import inspect_chains, inspect_positions
+
+    read = inspect_positions if content is Content.POSITIONS else inspect_chains
+    found = read(file, context.settings.reading)
+    context.finish(found.to_dict, lambda: _show(context, found))
+
+
+def _show(context: Context, found: "PositionsInspection | ChainsInspection") -> None:
+    document = found.to_dict()
+    if "positions" in document:
+        _show_positions(context, document)
+    else:
+        dates, names = document["dates"], document["underlyings"]
+        span = " to ".join(dict.fromkeys([*dates[:1], *dates[-1:]]))
+        listed = ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" * (len(names) > 12))
+        context.console.print(f"Layout: {found.layout}", style="bold")
+        context.console.print(plain(f"{document['quotes']:,} quotes on {listed}; dated {span}"))
+        context.console.print()
+    if found.skipped:
+        rows = ([str(skipped.row), skipped.reason] for skipped in found.skipped)
+        show_table(context, "Skipped", ["Row", "Why"], rows, 2)
+    show_notices(context, "Notices", found.notices)
+
+
+def _show_positions(context: Context, document: dict[str, Any]) -> None:
+    positions = document["positions"]
+    used = [name for name in _COLUMNS if any(row[name] not in (None, "") for row in positions)]
+    rows = ([_cell(row[name]) for name in used] for row in positions)
+    title = f"{len(positions):,} positions; layout: {document['layout']}"
+    texts = sum(name in used for name in _COLUMNS[:_TEXT_COLUMNS])
+    show_table(context, title, [name.title() for name in used], rows, texts)
+
+
+def _cell(value: str | float | None) -> str:
+    return f"{value:,.10g}" if isinstance(value, float | int) else value or ""
