@@ -13,7 +13,7 @@ from riskengine.pricing.terms import INSTANT, LEAST_RISKY, Columns
 
 LEAST_VARIANCE, MOST_VARIANCE = MIN_VOL**2, MAX_VOL**2
 
-# The rows of an expiry's scenario arrays. From MOVES on: vol moves at deltas 25, 50 and 75, as log2.
+# The rows of an expiry's scenario arrays. From MOVES on: log2 vol moves at deltas 25, 50, 75.
 RISKY, LOG_RISKY, MOVES = range(3)
 SHARED_ROWS = 5
 

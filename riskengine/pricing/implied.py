@@ -9,7 +9,7 @@ from riskengine.arrays import BoolArray, Float64Array, IntArray
 from riskengine.pricing.black import implied_deviation, present_values, time_value, time_value_slope
 from riskengine.pricing.compiling import kernel, part
 from riskengine.pricing.lattice import MAX_DEVIATION
-from riskengine.pricing.premium import has_premium, holding_premium
+from riskengine.pricing.premium import NO_LATTICE, holding_premium, lattice_kinds
 from riskengine.pricing.terms import INSTANT, Columns, OptionTerms
 
 OK, TOO_LOW, TOO_HIGH = 0, 1, 2
@@ -42,13 +42,14 @@ def implied_vol(terms: OptionTerms, price: ArrayLike) -> tuple[Float64Array, NDA
     vol, status = _european_vols(columns, risky, price)
 
     # The European vol is an upper bound, and a good start, for an option with a premium.
-    rows = np.flatnonzero(has_premium(columns, terms.escrow) & (status != TOO_LOW))
+    kinds = lattice_kinds(terms)
+    rows = np.flatnonzero((kinds != NO_LATTICE) & (status != TOO_LOW))
     searches = np.zeros(len(rows), _SEARCH)
     live = np.flatnonzero(_start(searches, rows, columns, risky, price, vol, status))
     for _ in range(_ROUNDS):
         if not len(live):
             break
-        premium = holding_premium(columns, risky, rows[live], vol[rows[live]])
+        premium = holding_premium(terms, kinds, rows[live], vol[rows[live]])
         live = live[_advance(searches, live, rows, premium, vol, status)]
     vol[status != OK] = np.nan
     return vol, status

@@ -99,5 +99,5 @@ def _european(
         forward = stock * load(shared, RISKY * padded + at)
         d1 = (load(shared, LOG_RISKY * padded + at) - k) / deviation + deviation * 0.5
         d2 = d1 - deviation
-        steps = where(d2 > 0, d2_high, d2_low) + forward * where(d1 > 0, d1_high, d1_low)
-        store(changes, at, max(steps + black_tails(forward, d1, d2), worthless))
+        shares = where(d1 > 0, d1_high, d1_low) + black_tails(d1, d2)
+        store(changes, at, max(where(d2 > 0, d2_high, d2_low) + forward * shares, worthless))

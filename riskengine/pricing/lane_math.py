@@ -1,4 +1,4 @@
-"""Special functions on lanes, good to float32 rounding, with no branches and no library calls."""
+"""Special functions on lanes, good to one part in a million, with no branches and no library calls."""
 
 import numpy as np
 
@@ -59,23 +59,23 @@ def quartile_place(d: Lanes) -> Lanes:
 
 @inline
 def _mills(t: Lanes) -> Lanes:
-    """``N(-d) exp(d**2 / 2)``, where ``t = 1 / (1 + 0.3 d)``."""
-    high = -0.0105714638 + t * (0.2132876288 + t * -0.0769234233)
-    return t * (0.1198161345 + t * (0.1158230756 + t * (0.1385678776 + t * high)))
+    """``N(-d) exp(d**2 / 2)``, where ``t = 1 / (1 + 0.355 d)``, by a minimax polynomial."""
+    high = 0.0440110258 + t * (0.2501964951 + t * -0.0934424379)
+    return t * (0.1403980334 + t * (0.1588362316 + t * high))
 
 
 @inline
-def black_tails(forward: Lanes, d1: Lanes, d2: Lanes) -> Lanes:
-    """Black's price less its steps, ``forward * (d1 > 0) - strike * (d2 > 0)`` for a call.
+def black_tails(d1: Lanes, d2: Lanes) -> Lanes:
+    """Black's call less ``forward * (d1 > 0) - strike * (d2 > 0)``, over the forward.
 
     A put has the same remainder. Through the Mills ratio, one exponential and one division serve
     both normal tails, and the strike drops out.
     """
-    first, second = 1 + 0.3 * abs(d1), 1 + 0.3 * abs(d2)
+    first, second = 1 + 0.355 * abs(d1), 1 + 0.355 * abs(d2)
     inverse = 1 / (first * second)
     tail1, tail2 = _mills(inverse * second), _mills(inverse * first)
     density = exp2(max(d1 * d1 * (-0.5 / _LN2), -60))
-    return forward * density * (where(d2 > 0, tail2, -tail2) - where(d1 > 0, tail1, -tail1))
+    return density * (where(d2 > 0, tail2, -tail2) - where(d1 > 0, tail1, -tail1))
 
 
 @inline

@@ -21,10 +21,12 @@ from riskengine.pricing.lane_math import aligned, black_tails, cubic_weights, ex
 from riskengine.pricing.lanes import LANES, Lanes, anywhere, load, spread, store, where
 from riskengine.pricing.terms import INSTANT, Columns
 
+STEPS, FINE_STEPS = 48, 160
 MAX_LEVELS = 3
 MAX_DEVIATION = 8.0  # beyond it the premium barely changes, and float32 would overflow
 MAX_WIDTH = 10.0  # standard deviations of today's spots that one lattice can cover
 _REACH = 4.0  # standard deviations that the lattice extends beyond those
+_MUCH_INTEREST = 0.03  # of the spot, over the option's life
 _LATE_STEPS = 3  # an ex-date this close to the expiry is sampled between the nodes,
 _SAMPLES = 5  # this many times in each cell
 _NEVER = -1e30
@@ -83,6 +85,17 @@ def may_exercise_early(terms: Columns, i: int, elapsed: float, escrow: float) ->
 
 
 @part
+def needs_fine_steps(terms: Columns, i: int) -> bool:
+    """Whether an option is in the money, with much interest riding on when it is exercised.
+
+    The lattice's error is a small part of one step's interest.
+    """
+    sign, strike = (-1 if terms.is_call[i] else 1), terms.strike[i] / terms.spot[i]
+    interest = sign * (terms.rate[i] * strike - terms.carry[i]) * terms.years[i]
+    return bool(sign * (strike - 1) > 0 and interest > _MUCH_INTEREST)
+
+
+@part
 def clear(lattice: Lattice, levels: int) -> None:
     """Give every lane the regular times, and no dividends."""
     steps = lattice.steps
@@ -131,32 +144,43 @@ def lay_out(
 
 
 @inline
-def _legs(lattice: Lattice, time: Lanes, escrow: Lanes) -> tuple[Lanes, Lanes]:
-    """Present values of what exercise receives and gives. The escrow comes off the strike."""
-    is_call = load(lattice.legs, 2 * LANES)
-    received = exp(-load(lattice.legs, 0) * time) - (1 - is_call) * escrow
-    return received, exp(-load(lattice.legs, LANES) * time) - is_call * escrow
+def _legs(lattice: Lattice, time: Lanes) -> tuple[Lanes, Lanes]:
+    """Present values of what exercise receives and gives, dividends aside."""
+    return exp(-load(lattice.legs, 0) * time), exp(-load(lattice.legs, LANES) * time)
 
 
 @inline
-def _diffuse(lattice: Lattice, low: int, high: int, side: Lanes, gain: Lanes, cost: Lanes) -> None:
-    """One step back on rows ``low`` to ``high``, exercising where ``gain - cost * growth`` wins."""
+def _diffuse(
+    lattice: Lattice,
+    low: int,
+    high: int,
+    side: Lanes,
+    exercise: tuple[Lanes, Lanes],
+    interest: tuple[Lanes, Lanes],
+) -> None:
+    """One step back on rows ``low`` to ``high``, with exercise allowed throughout it.
+
+    ``exercise`` and what waiting a step would lose, ``interest``, are each a gain less a cost times
+    the node's growth. The value leaves the exercise boundary as a parabola, which a plain maximum
+    undercuts by up to 3/4 of that interest. Rounding the maximum's corner restores the parabola.
+    """
     american, european = lattice.american, lattice.european
+    gain, cost = exercise
+    corner_gain, corner_cost = 0.2 * gain + 0.272 * interest[0], 0.2 * cost + 0.272 * interest[1]
     a_below, a = load(american, (low - 1) * LANES), load(american, low * LANES)
     e_below, e = load(european, (low - 1) * LANES), load(european, low * LANES)
     for at in range(low * LANES, (high + 1) * LANES, LANES):
         a_above, e_above = load(american, at + LANES), load(european, at + LANES)
-        held = a + side * (a_below + a_above - 2 * a)
-        store(american, at, max(held, gain - cost * load(lattice.growth, at)))
+        held, growth = a + side * (a_below + a_above - 2 * a), load(lattice.growth, at)
+        corner = 0.8 * held + (corner_gain - corner_cost * growth)
+        store(american, at, max(max(held, gain - cost * growth), corner))
         store(european, at, e + side * (e_below + e_above - 2 * e))
         a_below, a, e_below, e = a, a_above, e, e_above
 
 
 @part
-def _exercise_at_once(
-    lattice: Lattice, low: int, high: int, gain: Lanes, cost: Lanes, kinked: Lanes
-) -> None:
-    """Exercise at a single moment, which leaves a kink in the lanes where ``kinked`` is 1.
+def _exercise_at_once(lattice: Lattice, low: int, high: int, gain: Lanes, cost: Lanes) -> None:
+    """Exercise at a single moment, which leaves a kink.
 
     Summing over nodes misses the area under a kink by an amount that depends on where it falls
     between them (Euler-Maclaurin). Adding that back stops prices from wobbling with the strike.
@@ -169,7 +193,7 @@ def _exercise_at_once(
         next_edge = payoff - held
         jump = max(abs(next_edge - edge), 1e-30)
         place = min(abs(edge) / jump, 1)
-        area = where((edge * next_edge) < 0, kinked * jump * (1 / 12 - place * (1 - place) / 2), 0)
+        area = where((edge * next_edge) < 0, jump * (1 / 12 - place * (1 - place) / 2), 0)
         store(american, at, value + area * (1 - place))
         edge, value = next_edge, max(held, payoff) + area * place
     store(american, high * LANES, value)
@@ -218,34 +242,68 @@ def roll_back(lattice: Lattice, levels: int, width: int, start: Lanes, deviation
             n -= 1
             later, time = time, load(lattice.times, n * LANES)
             paid = load(lattice.paid, n * LANES)
-            # Exercise only on nodes loses, on average, a quarter step's interest: give it back.
-            early = where(paid > 0, time, time - step / 4)
-            gain, cost = _legs(lattice, early, escrow + is_call * paid)
-            cost = cost * exp(drag * time)
-            escrow = escrow + paid
+            received, given = _legs(lattice, time)
+            ahead, escrow, shrink = escrow + is_call * paid, escrow + paid, exp(drag * time)
+            gain, cost = received - (1 - is_call) * ahead, (given - is_call * ahead) * shrink
+            interest = (
+                (later - time) * load(lattice.legs, 0) * received,
+                (later - time) * load(lattice.legs, LANES) * given * shrink,
+            )
             side, margin = (later - time) * (1 / (6 * step)), _margin(left)
             low, high = origin - margin, top + margin
-            # Calls are exercised on ex-dates. So close to the expiry, puts may be as well.
-            late = paid * (spread(1) if n == last - 1 else is_call * int(n >= last - _LATE_STEPS))
-            if not anywhere(is_call * paid + late > 0):
-                _diffuse(lattice, low, high, side, gain if n else spread(_NEVER), cost)
-                continue
-            _diffuse(lattice, low, high, side, spread(_NEVER), cost)
-            kinked = where(paid > 0, is_call, 0)
-            _exercise_at_once(lattice, low, high, where(late > 0, _NEVER, gain), cost, kinked)
-            if anywhere(late > 0):
-                late_gain = where(late > 0, gain, _NEVER)
-                _exercise_late(lattice, low, high, late_gain, cost, deviation, gap, time)
+            if n == last - 1:
+                _start_from_black(lattice, low, high, paid, deviation, time)
+                side = where(paid > 0, side, 0)
+            # Exercise for a dividend happens at one moment, not throughout a step.
+            bound = where(paid > 0, _NEVER, gain) if n else spread(_NEVER)
+            _diffuse(lattice, low, high, side, (bound, cost), interest)
+            if anywhere(paid > 0):
+                bound = where(paid > 0, gain, _NEVER)
+                if n < last - _LATE_STEPS:
+                    _exercise_at_once(lattice, low, high, bound, cost)
+                else:
+                    _exercise_late(lattice, low, high, bound, cost, deviation, gap, time)
 
 
 @part
 def _pay_off(lattice: Lattice, high: int, drag: Lanes) -> None:
     for row in range(high + 1):
         store(lattice.american, row * LANES, spread(0))
-    gain, cost = _legs(lattice, spread(1), spread(0))
-    _exercise_at_once(lattice, 0, high, gain, cost * exp(drag), spread(1))
+    gain, cost = _legs(lattice, spread(1))
+    _exercise_at_once(lattice, 0, high, gain, cost * exp(drag))
     for row in range(high + 1):
         store(lattice.european, row * LANES, load(lattice.american, row * LANES))
+
+
+@inline
+def _black_terms(lattice: Lattice, deviation: Lanes, time: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The European option at ``time``: its strike, forward over growth, and deviation left."""
+    strike, given = _legs(lattice, spread(1))
+    left = max(deviation * math.sqrt(max(1 - time, 0)), 1e-9)
+    return strike, given * exp(-0.5 * deviation * deviation * time), left
+
+
+@inline
+def _black_put(strike: Lanes, forward: Lanes, d1: Lanes, deviation: Lanes) -> Lanes:
+    shares = black_tails(d1, d1 - deviation) - where(d1 > 0, 0, 1)
+    return where(d1 > deviation, 0, strike) + forward * shares
+
+
+@part
+def _start_from_black(
+    lattice: Lattice, low: int, high: int, paid: Lanes, deviation: Lanes, time: Lanes
+) -> None:
+    """Take the step next to the expiry by formula, unless a dividend has made it irregular.
+
+    Exercise there turns on a time value of a step's interest, finer than three branches can see.
+    """
+    strike, final_cost, left = _black_terms(lattice, deviation, time)
+    for at in range(low * LANES, (high + 1) * LANES, LANES):
+        forward = final_cost * load(lattice.growth, at)
+        d1 = log(max(forward / strike, 1e-30)) / left + left / 2
+        value = where(paid > 0, load(lattice.european, at), _black_put(strike, forward, d1, left))
+        store(lattice.american, at, value)
+        store(lattice.european, at, value)
 
 
 @part
@@ -265,9 +323,7 @@ def _exercise_late(
     and shared among them in a way that keeps its low moments.
     """
     american, european = lattice.american, lattice.european
-    strike, final_cost = _legs(lattice, spread(1), spread(0))
-    final_cost = final_cost * exp(-0.5 * deviation * deviation * time)
-    left = max(deviation * math.sqrt(max(1 - time, 0)), 1e-9)
+    strike, final_cost, left = _black_terms(lattice, deviation, time)
     first_shift, shift = exp(gap * (0.5 / _SAMPLES)), exp(gap * (1 / _SAMPLES))
     stride = gap / (left * _SAMPLES)
     below = here = above = spread(0)
@@ -278,8 +334,7 @@ def _exercise_late(
         d1 = log(max(final_cost * growth / strike, 1e-30)) / left + left / 2
         for sample in range(_SAMPLES):
             place, forward = (sample + 0.5) / _SAMPLES, final_cost * growth
-            held = where(d1 > left, 0, strike) - where(d1 > 0, 0, forward)
-            held = held + black_tails(forward, d1, d1 - left) + premium + place * rise
+            held = _black_put(strike, forward, d1, left) + premium + place * rise
             extra = max(gain - cost * growth - held, 0) * (1 / _SAMPLES)
             weights = cubic_weights(place)
             below, here = below + weights[0] * extra, here + weights[1] * extra
@@ -293,10 +348,11 @@ def _exercise_late(
 def certain_premium(lattice: Lattice, levels: int, moneyness: Lanes) -> Lanes:
     """The premium with no vol at all, which is its limit far from the strike."""
     growth, escrow, is_call = exp(moneyness), spread(0), load(lattice.legs, 2 * LANES)
-    gain, cost = _legs(lattice, spread(1), escrow)
+    gain, cost = _legs(lattice, spread(1))
     at_expiry = best = max(gain - cost * growth, 0)
     for n in range(last_time(lattice.steps, levels) - 1, -1, -1):
         paid = load(lattice.paid, n * LANES)
-        gain, cost = _legs(lattice, load(lattice.times, n * LANES), escrow + is_call * paid)
-        best, escrow = max(best, gain - cost * growth), escrow + paid
+        received, given = _legs(lattice, load(lattice.times, n * LANES))
+        ahead, escrow = escrow + is_call * paid, escrow + paid
+        best = max(best, received - (1 - is_call) * ahead - (given - is_call * ahead) * growth)
     return best - at_expiry

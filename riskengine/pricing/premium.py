@@ -4,53 +4,72 @@ import math
 
 import numpy as np
 
-from riskengine.arrays import BoolArray, Float64Array, IntArray
+from riskengine.arrays import Float64Array, IntArray
 from riskengine.pricing.compiling import kernel
 from riskengine.pricing.lanes import LANES, load
 from riskengine.pricing.lattice import (
+    FINE_STEPS,
     MAX_DEVIATION,
+    STEPS,
     clear,
     lay_out,
     may_exercise_early,
+    needs_fine_steps,
     new_lattice,
     roll_back,
 )
-from riskengine.pricing.terms import Columns
+from riskengine.pricing.terms import Columns, OptionTerms
 
-_STEPS = 48
-_LEVELS = 3
-
-
-@kernel
-def has_premium(terms: Columns, escrow: Float64Array) -> BoolArray:
-    """Which options (n,) may be worth more than their European twins."""
-    found = np.empty(len(escrow), np.bool_)
-    for i in range(len(escrow)):
-        found[i] = may_exercise_early(terms, i, 0.0, escrow[i])
-    return found
+# Each option's lattice, by how much its premium needs.
+NO_LATTICE, USUAL, FINE = 0, 1, 2
+_SHAPES = {USUAL: (STEPS, 3), FINE: (FINE_STEPS, 2)}  # steps and levels
 
 
-@kernel
+def lattice_kinds(terms: OptionTerms) -> IntArray:
+    """(n,): ``NO_LATTICE`` for an option that is worth no more than its European twin."""
+    return _kinds(terms.columns, terms.escrow)
+
+
 def holding_premium(
-    terms: Columns, risky: Float64Array, rows: IntArray, vol: Float64Array
+    terms: OptionTerms, kinds: IntArray, rows: IntArray, vol: Float64Array
 ) -> Float64Array:
     """What options ``rows`` are worth above European ones, if they are not exercised today.
 
-    ``risky`` is (n,). ``vol`` and the result have one value for each of ``rows``.
+    ``kinds`` is (n,). ``vol`` and the result have one value for each of ``rows``.
     """
+    premium = np.zeros(len(rows))
+    for kind, shape in _SHAPES.items():
+        if (own := kinds[rows] == kind).any():
+            premium[own] = _solve(terms.columns, terms.risky, rows[own], vol[own], *shape)
+    return premium
+
+
+@kernel
+def _kinds(terms: Columns, escrow: Float64Array) -> IntArray:
+    kinds = np.full(len(escrow), NO_LATTICE)
+    for i in range(len(escrow)):
+        if may_exercise_early(terms, i, 0.0, escrow[i]):
+            kinds[i] = FINE if needs_fine_steps(terms, i) else USUAL
+    return kinds
+
+
+@kernel
+def _solve(
+    terms: Columns, risky: Float64Array, rows: IntArray, vol: Float64Array, steps: int, levels: int
+) -> Float64Array:
     premium = np.empty(len(rows))
-    lattice = new_lattice(_STEPS)
+    lattice = new_lattice(steps)
     inputs = np.zeros((2, LANES), np.float32)
     for first in range(0, len(rows), LANES):
         count = min(LANES, len(rows) - first)
-        clear(lattice, _LEVELS)
+        clear(lattice, levels)
         for lane in range(count):
             i = rows[first + lane]
-            lay_out(lattice, _LEVELS, lane, lane + 1, terms, i, 0.0)
+            lay_out(lattice, levels, lane, lane + 1, terms, i, 0.0)
             k = math.log(terms.strike[i] / risky[i])
             inputs[0, lane] = k if terms.is_call[i] else -k
             inputs[1, lane] = min(vol[first + lane] * math.sqrt(terms.years[i]), MAX_DEVIATION)
-        roll_back(lattice, _LEVELS, 0, load(inputs, 0), load(inputs, LANES))
+        roll_back(lattice, levels, 0, load(inputs, 0), load(inputs, LANES))
         for lane in range(count):
             i = rows[first + lane]
             gap = lattice.american[lattice.origin, lane] - lattice.european[lattice.origin, lane]

@@ -16,13 +16,16 @@ from riskengine.pricing.expiry import Expiry, risky_share
 from riskengine.pricing.lane_math import aligned, clip, cubic_weights, log
 from riskengine.pricing.lanes import LANES, Lanes, floor, gather, load, spread, store, where
 from riskengine.pricing.lattice import (
+    FINE_STEPS,
     MAX_DEVIATION,
     MAX_LEVELS,
     MAX_WIDTH,
+    STEPS,
     Lattice,
     certain_premium,
     clear,
     lay_out,
+    needs_fine_steps,
     new_lattice,
     roll_back,
     spacing,
@@ -30,10 +33,10 @@ from riskengine.pricing.lattice import (
 from riskengine.pricing.scenario_grid import NODES, ScenarioGrid
 from riskengine.pricing.terms import Columns
 
-_SHORT_STEPS, _LONG_STEPS = 24, 48
-_LONG = 0.45  # years left, from which an option's premium is large enough to need more steps
+_SHORT_STEPS = 24
+_SHORT = 0.3  # years left, below which a premium is small enough to do with fewer steps
 _FINEST_STEP = 0.6 / 365  # years; levels are added until today's step is this short
-_POWERS = 8
+_POWERS = 10
 _ROW = NODES + LANES  # the last node's run reads one beyond it
 
 _ANGLES = np.pi * (np.arange(LANES) + 0.5) / LANES
@@ -45,8 +48,7 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 class Table(NamedTuple):
     """Working memory, which each contract overwrites."""
 
-    short: Lattice
-    long: Lattice
+    lattices: tuple[Lattice, Lattice, Lattice]  # by rising number of steps
     polynomials: Float32Array  # (_POWERS, _ROW): by falling power, for each node
     moneyness: Float32Array  # (NODES,)
     by_lane: Float32Array  # (2, LANES): the moneyness of each lattice's first node, and its step
@@ -67,9 +69,8 @@ class VolAxis(NamedTuple):
 def new_table() -> Table:
     polynomials = aligned(_POWERS * _ROW).reshape(_POWERS, _ROW)
     by_lane = aligned(2 * LANES).reshape(2, LANES)
-    return Table(
-        new_lattice(_SHORT_STEPS), new_lattice(_LONG_STEPS), polynomials, aligned(NODES), by_lane
-    )
+    lattices = (new_lattice(_SHORT_STEPS), new_lattice(STEPS), new_lattice(FINE_STEPS))
+    return Table(lattices, polynomials, aligned(NODES), by_lane)
 
 
 @part
@@ -99,7 +100,8 @@ def tabulate(
     axis: VolAxis,
 ) -> None:
     """Fit contract ``i``'s premium at the horizon into an erased table."""
-    lattice, levels = table.long if expiry.years > _LONG else table.short, 0
+    size = 2 if needs_fine_steps(terms, i) else int(expiry.years > _SHORT)
+    lattice, levels = table.lattices[size], 0
     while levels < MAX_LEVELS and expiry.years > _FINEST_STEP * (lattice.steps << 2 * levels):
         levels += 1
     clear(lattice, levels)
@@ -148,7 +150,8 @@ def _fit_nodes(
 ) -> None:
     """Read each vol's lattice at sixteen nodes, and add its part to their polynomials."""
     moneyness = load(table.moneyness, at)
-    outside = certain_premium(lattice, levels, moneyness)
+    narrow = width * spacing(lattice.steps, levels) >= MAX_WIDTH * 0.999
+    outside = certain_premium(lattice, levels, moneyness) if narrow else spread(0)
     for lane in range(LANES):
         place = (moneyness - table.by_lane[0, lane]) / table.by_lane[1, lane]
         inside = clip(place, 0, width)
@@ -157,7 +160,8 @@ def _fit_nodes(
         for j in range(4):
             index = (cell + (lattice.origin + j - 1)) * LANES + lane
             premium = premium + weights[j] * gather(lattice.american, index)
-        premium = where(abs(place - inside) < 0.01, premium, outside)
+        if narrow:
+            premium = where(abs(place - inside) < 0.01, premium, outside)
         premium = clip(premium * unit, 0, most)
         for power in range(_POWERS):
             to = power * _ROW + at

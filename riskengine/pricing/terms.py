@@ -136,7 +136,7 @@ class OptionTerms:
         escrow[rows] = paid
         return escrow
 
-    @property
+    @cached_property
     def risky(self) -> Float64Array:
         """The spot less the escrow: the part of the stock that is lognormal."""
         return np.maximum(self.spot - self.escrow, LEAST_RISKY * self.spot)

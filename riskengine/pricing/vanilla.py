@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskengine.arrays import DAYS_PER_YEAR, Float64Array
+from riskengine.arrays import DAYS_PER_YEAR, Float64Array, IntArray
 from riskengine.pricing.black import present_values, time_value
 from riskengine.pricing.compiling import kernel
-from riskengine.pricing.premium import has_premium, holding_premium
+from riskengine.pricing.premium import NO_LATTICE, holding_premium, lattice_kinds
 from riskengine.pricing.terms import INSTANT, Columns, OptionTerms
 
 
@@ -25,28 +25,31 @@ class Greeks:
 
 def price(terms: OptionTerms, vol: ArrayLike) -> Float64Array:
     """Prices (n,) per unit of the underlying. A vol of NaN gives a price of NaN."""
-    vol, risky, columns = terms.per_option(vol), terms.risky, terms.columns
-    prices = _european(columns, risky, vol)
-    rows = np.flatnonzero(has_premium(columns, terms.escrow) & np.isfinite(prices))
-    if len(rows):
-        prices[rows] += holding_premium(columns, risky, rows, vol[rows])
+    return _price(terms, terms.per_option(vol), lattice_kinds(terms))
+
+
+def _price(terms: OptionTerms, vol: Float64Array, kinds: IntArray) -> Float64Array:
+    prices = _european(terms.columns, terms.risky, vol)
+    rows = np.flatnonzero((kinds != NO_LATTICE) & np.isfinite(prices))
+    prices[rows] += holding_premium(terms, kinds, rows, vol[rows])
     return np.where(terms.is_american, np.maximum(prices, terms.intrinsic), prices)
 
 
 def greeks(terms: OptionTerms, vol: ArrayLike) -> Greeks:
     """Sensitivities by revaluation. At the expiry only delta is left."""
-    vol = terms.per_option(vol)
-    years = np.maximum(terms.years, 0)
-    # A lattice's price needs wide bumps to rise above its noise. A formula's does not.
-    size = np.where(has_premium(terms.columns, terms.escrow), 0.08, 0.001)
-    now = price(terms, vol)
+    vol, years = terms.per_option(vol), np.maximum(terms.years, 0)
+    # A lattice's price needs wide bumps to rise above its noise, and the same lattice for each.
+    kinds = lattice_kinds(terms)
+    size = np.where(kinds == NO_LATTICE, 0.001, 0.08)
+    now = _price(terms, vol, kinds)
 
     shift = size * terms.spot * np.clip(vol * np.sqrt(years), 0.01, 1)
-    down, up = (price(replace(terms, spot=terms.spot + way * shift), vol) for way in (-1, 1))
+    down, up = (_price(replace(terms, spot=terms.spot + x), vol, kinds) for x in (-shift, shift))
     vol_shift = size / 2 * np.maximum(vol, 1e-4)
-    vega = (price(terms, vol + vol_shift) - price(terms, vol - vol_shift)) / (2 * vol_shift)
+    calmer, wilder = (_price(terms, vol + x, kinds) for x in (-vol_shift, vol_shift))
+    vega = (wilder - calmer) / (2 * vol_shift)
     wait = size / 8 * np.maximum(years, INSTANT)
-    theta = (now - price(_earlier(terms, wait), vol)) / wait
+    theta = (now - _price(_earlier(terms, wait), vol, kinds)) / wait
 
     alive = years > INSTANT
     return Greeks(
