@@ -113,7 +113,7 @@ def split_change(
 
 
 def _late_entries(change: ChangeByCause, date: dt.date) -> list[Notice]:
-    """New positions that the earlier date could not value, and that so count under a later cause."""
+    """New positions that the earlier date cannot value, which so count under a later cause."""
     unpriced = [{entry.symbol for entry in step.unpriced} for step in change.steps]
     return [
         Notice(symbol, "late-entry", f"It has no margin on {date}, so it counts under {cause}.")

@@ -8,6 +8,9 @@ from riskengine.margin.book import Book
 from riskengine.margin.tims_grid import STEP_COLUMNS
 from riskengine.settings.rules import TimsSettings
 
+# Stands for an offset of zero, by which one cannot divide.
+_TINY = 1e-12
+
 
 def tims_contributions(book: Book, settings: TimsSettings) -> Float64Array:
     """Each holding's part of its account's margin, in dollars, for a book from ``with_grid``.
@@ -40,14 +43,19 @@ def tims_contributions(book: Book, settings: TimsSettings) -> Float64Array:
 def _offset_weights(
     pnl: Float64Array, account: IntArray, group: IntArray, settings: TimsSettings
 ) -> Float64Array:
-    """How much of each class's P&L counts at each step: all of a loss, and part of a gain."""
+    """How much of each class's P&L counts at each step.
+
+    A group's gains, times its offset, cover its losses. Gains that this does not use up go on to
+    cover other groups' losses, at the offset between groups.
+    """
     weight = np.ones_like(pnl)
     if (rows := np.flatnonzero(group >= 0)).size:
-        offset = np.array([each.offset for each in settings.groups])[group[rows]]
-        within = np.where(pnl[rows] > 0, offset[:, None], 1)
+        offset = np.array([each.offset for each in settings.groups])[group[rows], None]
+        offset = np.maximum(offset, _TINY)
+        within = np.where(pnl[rows] > 0, offset, 1)
         member = _numbered(account[rows] * len(settings.groups) + group[rows])
-        gains = _sums(member, within * pnl[rows])[member] > 0
-        weight[rows] = within * np.where(gains, settings.offset_between_groups, 1)
+        spare = _sums(member, within * pnl[rows])[member] > 0
+        weight[rows] = within * np.where(spare, settings.offset_between_groups / offset, 1)
     return weight
 
 

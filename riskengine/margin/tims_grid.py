@@ -1,4 +1,4 @@
-"""Contracts repriced at TIMS's ten price moves, with vols frozen and no time passing."""
+"""Contracts repriced at TIMS's ten price moves, each at its own vol, with no time passing."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ STEP_COLUMNS = [f"step_{i}" for i in range(len(STEPS))]
 GRID_COLUMNS = ["on_grid", "minimum_charge", "grid_class", *STEP_COLUMNS]
 # A price may fall almost to nothing, but its log must exist.
 LARGEST_FALL = -0.9999
+# On a flat smile an option keeps its own implied vol, wherever the price goes.
+_FLAT_SMILE = {"smile_a": 1.0, "smile_b": 0.0}
 
 
 @runtime_checkable
@@ -67,7 +69,7 @@ def price_grid(contracts: pd.DataFrame, model: RiskModel) -> pd.DataFrame:
     links = {s: link for s, link in model.links.items() if s not in model.market.underlyings.index}
     scenarios = replace(model, links=links).scenarios_of(draws, len(STEPS))
     changes = np.zeros((len(contracts), len(STEPS)), dtype=np.float32)
-    runs, pricers = split_runs(contracts.iloc[rows], model)
+    runs, pricers = split_runs(contracts.iloc[rows].assign(**_FLAT_SMILE), model)
     for run in runs:
         own = np.arange(run.stop - run.start) + run.first_row
         repriced = pricers[run.product].changes(own, scenarios)
