@@ -1,4 +1,4 @@
-"""Special functions on lanes, good to one part in a million, with no branches and no library calls."""
+"""Special functions on lanes, good to about 1e-6, with no branches and no library calls."""
 
 import numpy as np
 

@@ -28,7 +28,7 @@ _INTS = ir.VectorType(_INT, LANES)
 _FUSED = ("contract",)  # multiply-adds may fuse, but nothing is reordered
 
 
-class VectorType(types.Type):  # type: ignore[misc]
+class VectorType(types.Type):
     """Lanes of numbers, or of the truth values that comparing them gives."""
 
 
@@ -36,10 +36,10 @@ _lanes, _mask = VectorType("Lanes"), VectorType("LaneMask")
 
 
 @register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
         bits = ir.VectorType(ir.IntType(1), LANES)
-        super().__init__(manager, kind, _FLOATS if kind == _lanes else bits)
+        super().__init__(manager, kind, _FLOATS if kind == _lanes else bits)  # type: ignore[no-untyped-call]
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:

@@ -37,8 +37,8 @@ def prepare_moves(price_moves: ArrayLike, pivot_moves: ArrayLike | None, scheme:
     """Lay out log moves of the price (S,) and of the pivots (pivots, S), or None to freeze vols."""
     price = np.asarray(price_moves, dtype=np.float64)
     shape = (0 if pivot_moves is None else len(scheme), price.size)
-    pivots = np.empty(shape) if pivot_moves is None else pivot_moves
-    pivots = np.require(pivots, np.float32, ["C", "W"])
+    given = np.empty(shape) if pivot_moves is None else pivot_moves
+    pivots: Float32Array = np.require(given, np.float32, ["C", "W"])
     if price.ndim != 1 or not price.size or pivots.shape != shape:
         raise ValueError("price moves must be (scenarios,) and pivot moves (pivots, scenarios)")
     _require_finite("a scenario's move", price, pivots)

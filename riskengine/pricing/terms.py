@@ -126,7 +126,7 @@ class OptionTerms:
     def escrow(self) -> Float64Array:
         """Present value of the dividends up to each expiry."""
         escrow = np.zeros(len(self))
-        rows = np.flatnonzero(self.dividend_amounts.any(axis=1)[self.schedule])
+        rows = np.flatnonzero(np.count_nonzero(self.dividend_amounts, axis=1)[self.schedule])
         schedule, years, rate = self.schedule[rows], self.years[rows], self.rate[rows]
         paid = np.zeros(len(rows))
         for times, amounts in zip(self.dividend_years.T, self.dividend_amounts.T, strict=True):
