@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
+
+from riskengine.instruments.occ import split_occ
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 MONTH_NAMES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -49,7 +52,6 @@ _TICKER = re.compile(r"[A-Z0-9][A-Z0-9._&=/-]{0,39}")
 _CUSIP = re.compile(r"(?:US(?=912\w{7}$))?([0-9]{3}[0-9A-Z]{5}[0-9])(?:(?<=US.{9})[0-9])?")
 _OPTION_LIKE = re.compile(r"[0-9]{5}[CP][0-9]|[0-9]{6}[A-Z]|[0-9][CP][0-9]{5}")
 
-_OCC = r"^[A-Z][A-Z0-9.]{0,6} *[0-9]{6}[CP][0-9]{8}$"
 _ROOT = r"[$^]?(?P<root>[A-Z][A-Z0-9]{0,5}?(?:[./ -][A-Z][0-9]?)?)"
 _STRIKE = r"\$?(?P<strike>[0-9][0-9,]{0,7}(?:\.[0-9]*)?|\.[0-9]+)"
 _RIGHT = r"(?P<right>[CP])(?:ALL|UT)?"
@@ -93,10 +95,18 @@ class Symbol(NamedTuple):
 _UNKNOWN = Symbol("unknown")
 
 
+def plain_text(text: str) -> str:
+    """Upper case with single spaces, and without the typography that word processors add."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2019", "'").replace("\u2013", "-")
+    return " ".join(text.upper().split())
+
+
 def canonical_ticker(text: str) -> str:
     """The one spelling of a ticker: ``BF-B`` and ``bf b`` give ``BF.B``, ``^SPX`` gives ``SPX``."""
-    ticker = " ".join(text.upper().split())
+    ticker = plain_text(text)
     if not ticker.isalnum():
+        ticker = ticker.removesuffix(".")
         if ticker.startswith("$") and ticker[1:] not in CURRENCIES:
             ticker = ticker[1:].removesuffix(".X")
         if bare := _DECORATED.fullmatch(ticker):
@@ -127,7 +137,7 @@ def parse_symbol(text: str, near: dt.date | None = None) -> Symbol:
 
     A future's one-digit year is the one nearest to ``near``, which is today unless given.
     """
-    text = " ".join(text.upper().split())
+    text = plain_text(text)
     if text.startswith("$") and text[1:] in CURRENCIES:
         return Symbol("cash", text)
     try:
@@ -146,47 +156,45 @@ def parse_symbol(text: str, near: dt.date | None = None) -> Symbol:
 
 
 def parse_symbols(symbols: pd.Series, near: dt.date | None = None) -> pd.DataFrame:
-    """The fields of `Symbol` for each of ``symbols``, on the same index.
-
-    Each distinct symbol is parsed once, and OCC symbols without a Python loop.
-    """
-    codes, distinct = pd.factorize(symbols, use_na_sentinel=False)
-    texts = pc.fill_null(pa.array(distinct.astype("str"), pa.large_string()), "")
+    """The fields of `Symbol` for each of ``symbols``, on the same index."""
+    texts = pa.array(symbols.astype("str").fillna(""), pa.large_string())
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.combine_chunks()
-    fields = symbol_fields(texts, near)
-    return pd.DataFrame({name: values[codes] for name, values in fields.items()}, symbols.index)
+    return pd.DataFrame(symbol_fields(texts, near), symbols.index)
 
 
-def symbol_fields(texts: pa.Array, near: dt.date | None = None) -> dict[str, Any]:
-    """The fields of `Symbol` as arrays, for distinct ``texts`` with no nulls."""
-    is_occ = pc.match_substring_regex(texts, _OCC).to_numpy(zero_copy_only=False)
-    roots, root_codes, expiries, strikes, is_put = _split_occ(texts.filter(is_occ))
-    others = [parse_symbol(text, near) for text in texts.filter(~is_occ).to_pylist()]
+def symbol_fields(
+    texts: pa.Array, near: dt.date | None = None, picked: Any = slice(None)
+) -> dict[str, Any]:
+    """The fields of `Symbol` as arrays, for the ``picked`` positions of Arrow text with no nulls.
 
-    # A short table of kinds of symbol: a call and a put on each root, then all the others.
-    options = [
-        Symbol("option", underlying_of_root(root), canonical_root(root), right=right)
-        for root in roots
-        for right in "CP"
-    ]
-    table = [_UNKNOWN, *options, *others]
-    sound = ~np.isnat(expiries) & (strikes > 0)
+    OCC symbols are parsed without a Python loop, and each other symbol once.
+    """
+    occ = split_occ(texts)
+    others = texts.filter(~occ.found).dictionary_encode()
+
+    # A short table of what symbols share: a call and a put on each root, then all the others.
+    table = []
+    for written in occ.roots:
+        call = Symbol("option", underlying_of_root(written), canonical_root(written), right="C")
+        table += [call, call._replace(right="P")]
     rows = np.empty(len(texts), np.int64)
-    rows[is_occ] = np.where(sound, 1 + 2 * root_codes + is_put, 0)
-    rows[~is_occ] = 1 + len(options) + np.arange(len(others))
+    rows[occ.found] = 2 * occ.root_codes + occ.is_put
+    rows[~occ.found] = len(table) + others.indices.to_numpy()
+    table += [parse_symbol(text, near) for text in others.dictionary.to_pylist()]
 
     fields: dict[str, Any] = {}
-    for name, values in zip(Symbol._fields, zip(*table, strict=True), strict=True):
-        if name in ("expiry", "contract_month"):
-            fields[name] = np.array(values, "datetime64[D]").astype("datetime64[s]")[rows]
-        elif name == "strike":
-            fields[name] = np.array(values)[rows]
+    picked_rows = rows[picked]
+    for position, name in enumerate(Symbol._fields):
+        values = [symbol[position] for symbol in table]
+        if name in ("expiry", "strike"):
+            terms = np.array(values, "datetime64[s]" if name == "expiry" else np.float64)[rows]
+            terms[occ.found] = getattr(occ, name)
+            fields[name] = terms[picked]
+        elif name == "contract_month":
+            fields[name] = np.array(values, "datetime64[s]")[picked_rows]
         else:
-            fields[name] = pd.array(values, dtype="str").take(rows)
-    occ_rows = np.flatnonzero(is_occ)[sound]
-    fields["expiry"][occ_rows] = expiries[sound]
-    fields["strike"][occ_rows] = strikes[sound]
+            fields[name] = pd.array(pa.array(values, pa.large_string()).take(picked_rows), "str")
     return fields
 
 
@@ -207,29 +215,6 @@ def option_symbols(
         "",
     )
     return np.asarray(symbols.to_numpy(zero_copy_only=False), object)
-
-
-def _split_occ(texts: pa.Array) -> tuple[list[str], Any, Any, Any, Any]:
-    """Distinct roots, and each symbol's root among them, expiry, strike and put flag."""
-    raw = texts.cast(pa.large_binary())
-
-    def piece(start: int, stop: int) -> pa.Array:
-        return pc.binary_slice(raw, start, stop).cast(pa.large_string())
-
-    roots = piece(0, -15).dictionary_encode()
-    yymmdd = piece(-15, -9).cast(pa.int64()).to_numpy()
-    month, day = yymmdd // 100 % 100, yymmdd % 100
-    months = ((yymmdd // 10_000 + 30) * 12 + month - 1).astype("datetime64[M]")
-    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
-    expiries = first + (day - 1)
-    expiries[(month < 1) | (month > 12) | (day < 1) | (expiries >= following)] = None
-    return (
-        [root.rstrip() for root in roots.dictionary.to_pylist()],
-        roots.indices.to_numpy(),
-        expiries,
-        piece(-8, 64).cast(pa.int64()).to_numpy() / 1000,
-        pc.equal(piece(-9, -8), "P").to_numpy(zero_copy_only=False),
-    )
 
 
 def _parse_option(text: str) -> Symbol | None:

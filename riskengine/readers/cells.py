@@ -47,7 +47,7 @@ class Cells:
         parts, row, offset = [pa.array([], pa.string())], 0, 0
         for chunk in chunks:
             if not pa.types.is_dictionary(chunk.type):
-                chunk = chunk.cast(pa.string()).dictionary_encode()
+                chunk = _encoded(chunk.cast(pa.string()))
             values, indices = chunk.dictionary.cast(pa.string()), chunk.indices.cast(pa.int32())
             if indices.null_count:
                 indices = indices.fill_null(len(values))
@@ -71,12 +71,14 @@ class Cells:
             return replace(self, values=self.values[rows])
         return replace(self, codes=self.codes[rows])._compacted()
 
-    def as_text(self) -> Self:
-        """The same column as text, with no value twice."""
+    def as_text(self, distinct: bool = True) -> Self:
+        """The same column as text. Unless ``distinct``, a value may be there more than once."""
         if self.codes is None:
-            distinct, codes = np.unique(self.values, return_inverse=True)
-            texts = pa.array([cell_text(value) for value in distinct.tolist()], pa.string())
+            unique, codes = np.unique(self.values, return_inverse=True)
+            texts = pa.array([cell_text(value) for value in unique.tolist()], pa.string())
             return replace(self, values=texts, codes=codes.astype(np.int32))
+        if not distinct:
+            return self
         merged = self.values.dictionary_encode()
         if len(merged.dictionary) == len(self.values):
             return self
@@ -151,6 +153,17 @@ def cell_text(value: object) -> str:
     if isinstance(value, dt.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     return str(value)
+
+
+def rarely_repeat(sample: Sequence[str]) -> bool:
+    """Whether texts are long and varied, as option symbols are: hashing those costs too much."""
+    return len(set(sample)) > len(sample) / 2 and sum(map(len, sample)) > 12 * len(sample)
+
+
+def _encoded(texts: pa.Array) -> pa.Array:
+    if len(texts) > 1000 and rarely_repeat(texts[:200].fill_null("").to_pylist()):
+        return pa.DictionaryArray.from_arrays(np.arange(len(texts), dtype=np.int32), texts)
+    return texts.dictionary_encode()
 
 
 def _trimmed(values: pa.Array) -> pa.Array:

@@ -86,7 +86,7 @@ def _roots(grid: Grid, name: str) -> pd.Categorical:
 
 
 def _symbol_terms(grid: Grid, symbols: Cells) -> Columns:
-    symbols = symbols.as_text()
+    symbols = symbols.as_text(distinct=False)
     fields = symbol_fields(symbols.values)
     grid.refuse(symbols.spread(fields["kind"] != "option"), symbols, "is not an option symbol")
     terms: dict[str, Any] = {

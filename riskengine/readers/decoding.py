@@ -43,23 +43,26 @@ def _decode(origin: Origin, data: bytes, encoding: str | None) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    remedy = option("encoding", "NAME")
-    if encoding is None and (guess := _code_page(data)):
-        origin.notice(
-            "encoding", f"not UTF-8, so read as {guess}; if names look wrong use {remedy}"
-        )
-        return data.decode(guess, errors="replace")
-    raise origin.error(f"is not {encoding or 'UTF-8'} text; name its encoding with {remedy}", row)
+    if encoding is None and _is_western(data):
+        remedy = option("encoding", "NAME")
+        origin.notice("encoding", f"not UTF-8, so read as cp1252; if names look wrong use {remedy}")
+        return data.decode("cp1252")
+    hint = "" if encoding else _likely_encoding(data)
+    raise origin.error(
+        f"is not {encoding or 'UTF-8'} text; save it as UTF-8, "
+        f"or name its encoding with {option('encoding', 'NAME')}{hint}",
+        row,
+    )
 
 
-def _code_page(data: bytes) -> str | None:
-    # Western text has its accents one or two at a time, which is too few to detect anything from.
-    run = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data)
-    if run is None:
-        return "cp1252"
+def _is_western(data: bytes) -> bool:
+    """Western text has its accents one or two at a time, and never in the pairs that UTF-8 has."""
+    return not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", data)
+
+
+def _likely_encoding(data: bytes) -> str:
+    """Only a hint: a few names among figures are too little to tell code pages apart."""
     import charset_normalizer
 
-    start = data.rfind(b"\n", 0, run.start()) + 1
-    sample = data[start : start + _SAMPLE]
-    best = charset_normalizer.from_bytes(sample.rpartition(b"\n")[0] or sample).best()
-    return None if best is None or best.encoding.startswith("utf") else best.encoding
+    best = charset_normalizer.from_bytes(data[:_SAMPLE]).best()
+    return "" if best is None else f"; it may be {best.encoding}"

@@ -4,12 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
 
-from riskengine.readers.cells import Cells, stacked
+from riskengine.readers.cells import Cells, rarely_repeat, stacked
 from riskengine.readers.grid import Grid, Origin, Record, grid_of_records
 from riskengine.readers.headers import SEARCHED_ROWS, Vocabulary, take_headings
 
@@ -34,7 +34,9 @@ def read_delimited(origin: Origin, data: bytes, vocabulary: Vocabulary) -> Grid:
     lines = data.count(b"\n", start) + (not data.endswith(b"\n"))
     origin.check_rows(lines)
     labels = headings + [""] * (len(head[position + 1].cells) - len(headings))
-    if columns := _regular_columns(origin, pa.py_buffer(data)[start:], labels, lines):
+    samples = zip_longest(*(cells for _, cells in head[position + 1 :]), fillvalue="")
+    varied = {i for i, sample in enumerate(samples) if rarely_repeat(sample)}
+    if columns := _regular_columns(origin, pa.py_buffer(data)[start:], labels, varied, lines):
         return Grid.of(origin, columns, np.arange(first_row, first_row + lines))
     body = (record for record in _records(origin, data) if record.row >= first_row)
     return _ragged_grid(origin, headings, body)
@@ -70,13 +72,14 @@ def _records(origin: Origin, data: bytes) -> Iterator[Record]:
 
 
 def _regular_columns(
-    origin: Origin, body: pa.Buffer, labels: Sequence[str], lines: int
+    origin: Origin, body: pa.Buffer, labels: Sequence[str], varied: set[int], lines: int
 ) -> list[Cells] | None:
     """The columns, if each line is one row and all are equally wide."""
     from pyarrow import csv as arrow_csv
 
     names = [str(i) for i in range(len(labels))]
-    text = pa.dictionary(pa.int32(), pa.string())
+    repeating = pa.dictionary(pa.int32(), pa.string())
+    types = {name: pa.string() if i in varied else repeating for i, name in enumerate(names)}
     try:
         table = arrow_csv.read_csv(
             body,
@@ -84,7 +87,7 @@ def _regular_columns(
                 column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > _BLOCK_BYTES
             ),
             arrow_csv.ParseOptions(delimiter=origin.separator, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, text), check_utf8=False),
+            arrow_csv.ConvertOptions(column_types=types, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None

@@ -62,7 +62,7 @@ def resolved_positions(grid: Grid) -> Columns:
 
 
 def _common(grid: Grid) -> Columns:
-    symbols = grid["symbol"] if grid["symbol"].is_text else grid["symbol"].as_text()
+    symbols = grid["symbol"].as_text(distinct=False)
     quantity, notional = _sizes(grid)
     grid.refuse(symbols.blank(), symbols, "is not allowed: each row needs its symbol")
     if "account" in grid and 0 < (blank := grid["account"].blank().sum()) < len(grid):
@@ -102,12 +102,11 @@ def _sizes(grid: Grid) -> tuple[Float64Array, Float64Array]:
 
 
 def _parsed_symbols(grid: Grid, held_on: Any) -> Columns:
-    symbols = grid["symbol"].as_text()
+    symbols = grid["symbol"].as_text(distinct=False)
     near: dt.date | None = grid.origin.reading.quote_date
     if not np.isnat(held_on).all():
         near = np.nanmax(held_on).item().date()
-    fields = symbol_fields(symbols.values, near)
-    return {name: values.take(symbols.codes) for name, values in fields.items()}
+    return symbol_fields(symbols.values, near, symbols.codes)
 
 
 def _apply_terms(grid: Grid, columns: Columns) -> None:

@@ -9,7 +9,7 @@ from riskengine.instruments.symbols import parse_symbol
 from riskengine.readers.grid import Grid, key
 
 TOTAL = (
-    r"^((grand|sub|account|portfolio|net)[ -]?)?(totals?|sum|summe|gesamt)"
+    r"^((grand|sub|account|portfolio|net)[ -]?)?(totals?|summe|gesamt)"
     r"( ?\(.*\)| for .*| [0-9]+ .*)?:?$|. (sub)?total:?$"
 )
 _COMMENT = r"^(#|//)( |#|$)"
@@ -49,11 +49,11 @@ def _totals(grid: Grid, named: list[int], symbol_names: tuple[str, ...]) -> Bool
     totals = np.zeros(len(grid), bool)
     for cells in grid.columns[: named[0] + _LABEL_COLUMNS]:
         totals |= cells.matches(TOTAL)
+    if not totals.any():
+        return totals
     symbols = [i for i in named if grid.keys[i] in map(key, symbol_names)]
-    if totals.any() and symbols:
-        cells = grid.columns[symbols[0]]
-        totals &= cells.blank() | cells.matches(TOTAL)
-    return totals
+    cells = grid.columns[(symbols or named)[0]]
+    return totals & (cells.blank() | cells.matches(TOTAL))
 
 
 def _notes(grid: Grid) -> BoolArray:
@@ -67,7 +67,7 @@ def _notes(grid: Grid) -> BoolArray:
         if not (filled < 2).any():
             return notes
     for cells in grid.columns[:2]:
-        for position in np.flatnonzero((filled == 1) & cells.matches(r"\pL.* |^[#*=_-]|:$")):
+        for position in np.flatnonzero((filled == 1) & cells.matches(r"\pL.* |^[#*=_`-]|:$")):
             notes[position] |= parse_symbol(cells.at(position)).kind == "unknown"
     return notes
 

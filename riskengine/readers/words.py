@@ -76,7 +76,7 @@ def tickers(
 ) -> pd.Categorical:
     def convert(text: str) -> str | None:
         ticker = spell(text)
-        return ticker if re.fullmatch(r"([\w/$][\w ./&=$+^:-]{0,39})?", ticker) else None
+        return ticker if re.fullmatch(r"(?a)([\w/$][\w ./&=$+^:-]{0,39})?", ticker) else None
 
     return texts(grid, name, convert, "is not a ticker", required=required)
 

@@ -34,6 +34,9 @@ _HOURS_BEHIND_NEW_YORK = {"C": 1, "M": 2, "P": 3}
 def _read(grid: Grid) -> Grid:
     grid = only_data(grid)
     calls, puts = grid.keys.index("calls"), grid.keys.index("puts")
+    if puts < calls or "bid" not in grid.keys[calls:puts] or "bid" not in grid.keys[puts:]:
+        cause = "needs the calls' columns after Calls, and then the puts' after Puts"
+        raise grid.origin.error(cause, grid.origin.header_row)
     grid = grid.skip(
         grid.columns[calls].matches(_ONE_EXCHANGE),
         "one exchange's quotes, beside the row that combines all",

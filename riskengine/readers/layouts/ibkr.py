@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from dataclasses import replace
 
-from riskengine.instruments.symbols import CURRENCIES, MONTH_NAMES, Symbol, parse_symbol
+from riskengine.instruments.symbols import CURRENCIES, MONTH_NAMES, Symbol, parse_symbol, plain_text
 from riskengine.readers.dates import american_date
 from riskengine.readers.grid import Grid, key
 from riskengine.readers.layouts.layout import Layout
@@ -142,7 +142,7 @@ def _identify(line: Line, symbol: str, description: str) -> Security:
         is_balance = symbol.upper() in CURRENCIES
         return cash(symbol) if is_balance else unknown("currency pairs are not valued")
     if kind in ("future", "future_option"):
-        return _future(line, symbol, " ".join(description.upper().split()), kind)
+        return _future(line, symbol, plain_text(description), kind)
     if parse_symbol(symbol).kind == "stock" and line.get("Put/Call"):
         return identify(with_stated_terms(line, symbol, *_TERMS), "option")
     security = identify(symbol, asset_type, description if kind != "option" else "")

@@ -1,6 +1,7 @@
 """Schwab's positions export, of one account or of all."""
 
 import re
+from itertools import pairwise
 
 from riskengine.readers.grid import Grid
 from riskengine.readers.layouts.layout import Layout
@@ -15,13 +16,17 @@ _ACCOUNT_TITLE = r"Positions for (?:account )?(.+?) as of"
 def _read(grid: Grid) -> Grid:
     statement = Statement(grid, *_QUANTITY)
     account = _first_account(statement)
-    headings = {record.row for record in grid.records() if record.cells[0].lower() == "symbol"}
-    next_rows = dict(zip(grid.rows.tolist(), grid.rows.tolist()[1:], strict=False))
+    headings = {row for row, cells in grid.records() if "symbol" in map(str.lower, cells)}
+    next_rows = dict(pairwise(grid.rows.tolist()))
     for line in statement.lines():
         symbol = line.get("Symbol")
-        if len(line.filled) == 1 and next_rows.get(line.row) in headings and not _is_cash(symbol):
-            titled = re.match(_ACCOUNT_TITLE, symbol)
-            account = titled[1] if titled else symbol
+        if (
+            next_rows.get(line.row) in headings
+            and line.filled
+            and not line.figure(*_VALUE, *_QUANTITY)
+        ):
+            titled = re.match(_ACCOUNT_TITLE, line.filled[0])
+            account = titled[1] if titled else line.filled[0]
             grid.origin.skip(line.row, "a title")
         elif _is_cash(symbol):
             statement.add(line, symbol, CASH, account=account, value=line.figure(*_VALUE))
@@ -35,8 +40,9 @@ def _first_account(statement: Statement) -> str:
     titled = statement.title(_ACCOUNT_TITLE)
     if titled is None:
         return ""
-    last = statement.origin.titles[-1].cells[0]
-    return last if last and not re.match(_ACCOUNT_TITLE, last) else titled[1]
+    titles = [" ".join(cells).strip() for _, cells in statement.origin.titles]
+    below = titles[titles.index(titled.string.strip()) + 1 :]
+    return below[0] if below and "for account " not in titled[0] else titled[1]
 
 
 def _is_cash(symbol: str) -> bool:

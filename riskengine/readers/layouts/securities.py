@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskengine.instruments.symbols import MONTH_NAMES, Symbol, parse_symbol
+from riskengine.instruments.symbols import MONTH_NAMES, Symbol, parse_symbol, plain_text
 from riskengine.readers.dates import american_date
 from riskengine.readers.positions import UNKNOWN_SYMBOL
 
@@ -81,7 +81,7 @@ def month_start(name: str, year: str) -> dt.date:
 
 
 def _bond(contract: Symbol, symbol: str, description: str, is_stated: bool) -> Security:
-    text = " ".join(f"{'' if contract.kind == 'bond' else symbol} {description}".upper().split())
+    text = plain_text(description if contract.kind == "bond" else f"{symbol} {description}")
     cusip = re.search(r"912[0-9A-Z]{5}[0-9]", f"{symbol} {text}")
     name = contract.underlying if contract.kind == "bond" else cusip[0] if cusip else symbol.upper()
     bond = Symbol("bond", name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskengine.instruments.symbols import Symbol, parse_symbol
+from riskengine.instruments.symbols import Symbol, parse_symbol, plain_text
 from riskengine.readers.cells import Cells
 from riskengine.readers.columns import HEADINGS
 from riskengine.readers.dates import dates
@@ -39,8 +39,8 @@ class Line:
         return ""
 
     def figure(self, *names: str) -> str:
-        text = self.get(*names)
-        return "" if re.match(NO_VALUE, text.lower()) else text
+        texts = map(self.get, names)
+        return next((text for text in texts if not re.match(NO_VALUE, text.lower())), "")
 
     def number(self, *names: str) -> float:
         grid = self._alone(names[0], self.figure(*names))
@@ -95,7 +95,7 @@ class Statement:
         """Skip the line, and say so, if it is a total or a note and not a holding."""
         has_quantity = bool(line.figure(*self._quantity))
         label = symbol or next(iter(line.filled), "")
-        if re.search(TOTAL, label.lower()) and (symbol or not has_quantity):
+        if re.search(TOTAL, label.lower()):
             self.origin.skip(line.row, "a total")
         elif not has_quantity and (not symbol or _is_note(line, symbol)):
             self.origin.skip(line.row, "a note")
@@ -123,7 +123,7 @@ class Statement:
             quantity = value or quantity
             if not quantity:
                 return self.origin.skip(line.row, "a cash line with no amount")
-        elif currency.upper() not in ("", "USD"):
+        elif plain_text(currency) not in ("", "USD"):
             security = unknown(f"it is held in {currency}, not in US dollars")
         elif not quantity and value:
             quantity, security = value, unknown("the file gives its value, but no quantity")

@@ -4,7 +4,13 @@ import datetime as dt
 import re
 from collections.abc import Iterator
 
-from riskengine.instruments.symbols import MONTH_NAMES, Symbol, canonical_root, parse_symbol
+from riskengine.instruments.symbols import (
+    MONTH_NAMES,
+    Symbol,
+    canonical_root,
+    parse_symbol,
+    plain_text,
+)
 from riskengine.readers.dates import american_date
 from riskengine.readers.grid import Grid
 from riskengine.readers.layouts.layout import Layout
@@ -14,6 +20,7 @@ from riskengine.readers.layouts.statement import OWN_HEADINGS, Line, Statement
 _MONTH = "|".join(MONTH_NAMES)
 _DATE = rf"\b[0-9]{{1,2}} (?:{_MONTH}) [0-9]{{2}}\b"
 _OPTION = r"(?:\S+ )??(?P<size>[0-9]+(?:/[0-9]+)?) .*? (?P<strike>[0-9.,]+) (?P<right>CALL|PUT)"
+_ENDS_AS_OPTION = r"(?i)[0-9] (CALL|PUT)$"
 _WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "VIX": "VIXW"}
 _THURSDAY = 3
 
@@ -24,7 +31,7 @@ def _read(grid: Grid) -> Grid:
     account, date = (title[1], american_date(title[2])) if title else ("", None)
     for head, held in _groups(statement, account):
         ticker = head.get("Instrument")
-        if held:
+        if held and not _hides_shares(head, held):
             statement.origin.skip(head.row, "the total of an underlying")
         elif head.figure("Qty"):
             statement.add(head, ticker, identify(ticker, near=date), account=account)
@@ -50,7 +57,7 @@ def _groups(statement: Statement, account: str) -> Iterator[tuple[Line, list[Lin
             if head:
                 yield head, held
             head, held = line, []
-        elif not name or not quantity or (len(line.filled) == 2 and _is_summary(name, quantity)):
+        elif not name or not quantity or _is_summary(line):
             statement.origin.skip(line.row, "a title or a summary")
         elif head:
             held.append(line)
@@ -60,8 +67,19 @@ def _groups(statement: Statement, account: str) -> Iterator[tuple[Line, list[Lin
         yield head, held
 
 
-def _is_summary(name: str, figure: str) -> bool:
-    return "$" in figure or bool(re.search(r"P/L|\bBP\b|DOLLARS|LIQ|TOTAL", name.upper()))
+def _hides_shares(head: Line, held: list[Line]) -> bool:
+    """Whether an underlying's row has a quantity that the options below it do not explain."""
+    only_options = all(re.search(_ENDS_AS_OPTION, line.get("Instrument")) for line in held)
+    if not only_options or not head.figure("Qty"):
+        return False
+    quantities = [line.number("Qty") for line in held]
+    return head.number("Qty") not in (0, sum(quantities), *quantities)
+
+
+def _is_summary(line: Line) -> bool:
+    """The account's figures stand in the column of quantities."""
+    named = re.search(r"P/L|\bBP\b|DOLLARS|LIQ|TOTAL", line.get("Instrument").upper())
+    return "$" in line.get("Qty") or bool(named and len(line.filled) == 2)
 
 
 def _starts_group(line: Line, head: Line | None, held: list[Line]) -> bool:
@@ -73,7 +91,7 @@ def _starts_group(line: Line, head: Line | None, held: list[Line]) -> bool:
 
 
 def _add(statement: Statement, line: Line, ticker: str, account: str, date: dt.date | None) -> None:
-    name = " ".join(line.get("Instrument").upper().split())
+    name = plain_text(line.get("Instrument"))
     underlying = parse_symbol(ticker, date)
     days = line.number("Days") if underlying.kind == "future" else float("nan")
     expiry = date + dt.timedelta(days=days) if date and 0 <= days < 10_000 else None
@@ -81,7 +99,7 @@ def _add(statement: Statement, line: Line, ticker: str, account: str, date: dt.d
         security = _option(option, underlying, expiry)
         size = option["size"] if security.contract.kind == "option" else ""
         statement.add(line, f"{ticker} {name}", security, account=account, multiplier=size)
-    elif re.search(r"\b(CALL|PUT)$", name):
+    elif re.search(_ENDS_AS_OPTION, name):
         problem = "its terms are not in a known form"
         statement.add(line, f"{ticker} {name}", unknown(problem), account=account)
     elif underlying.kind == "future":
