@@ -1,6 +1,7 @@
 """The several forms in which the public functions take markets, tables, dates and settings."""
 
 import datetime as dt
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -64,5 +65,10 @@ def as_model(
 
 def read_positions(positions: Table, settings: Settings | None = None) -> pd.DataFrame:
     """A positions table or a broker's export, checked and in the engine's own columns."""
-    source = positions if isinstance(positions, pd.DataFrame) else Path(positions)
-    return read_table("positions", source, (settings or Settings()).reading).frame
+    options = (settings or Settings()).reading
+    if isinstance(positions, pd.DataFrame):
+        return read_table("positions", positions, options).frame
+    reading = read_table("positions", Path(positions), options)
+    for notice in reading.notices:
+        logging.getLogger("riskengine").warning("%s: %s", notice.symbol, notice.message)
+    return reading.frame

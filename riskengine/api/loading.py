@@ -37,9 +37,14 @@ def load(
 
 
 def market_data(*, settings: Settings | None = None, **tables: Tables) -> MarketData:
-    """The same tables as ``load`` takes, held in memory. It serves wherever a store does."""
-    frames, _ = _read(tables, settings or Settings(), silent)
-    return MarketData(**{t: pd.concat(parts, ignore_index=True) for t, parts in frames.items()})
+    """The same tables as ``load`` takes, held in memory. It serves wherever a store does.
+
+    Its ``notices`` are the doubts that ``load`` would have reported about the rows.
+    """
+    frames, notices = _read(tables, settings or Settings(), silent)
+    market = MarketData(**frames)
+    market.notices = (*notices, *market.notices)
+    return market
 
 
 def _read(
