@@ -70,5 +70,5 @@ def read_positions(positions: Table, settings: Settings | None = None) -> pd.Dat
         return read_table("positions", positions, options).frame
     reading = read_table("positions", Path(positions), options)
     for notice in reading.notices:
-        logging.getLogger("riskengine").warning("%s: %s", notice.symbol, notice.message)
+        logging.getLogger("riskengine").warning(notice.message)
     return reading.frame
