@@ -1,6 +1,6 @@
 """Every figure of docs/validation.md, from the folder of vendor data.
 
-python -m bench.validation DATA [--sets NAME ...] [--every N] [--compare] [--out DIR]
+python -m bench.validation DATA [--sets NAME ...] [--every N] [--scenarios N] [--compare] [--out DIR]
 """
 
 import argparse
@@ -29,19 +29,16 @@ def show(title, table):
     )
 
 
-def validate(data, name, every, compare, out):
-    load_set(data, name, out / "store")
-    given = data / name / "books.csv", out / "store", STARTS[name]
-    options = {"every": every, "out": out / "results", "workers": Processes()}
-    if compare:
-        comparison = riskengine.compare_settings(*given, **options)
-        backtest = comparison.first
-    else:
-        backtest = riskengine.run_backtest(*given, **options)
-    title = f"{name}, {len(backtest.ledger.dates):,} dates from {backtest.start} to {backtest.end}"
-    if compare:
-        show(title, tables.comparison_table(comparison))
+def validate(name, given, out, workers):
+    load_set(given.data, name, out / "store")
+    settings = riskengine.Settings().changed(model={"scenarios": given.scenarios})
+    inputs = given.data / name / "books.csv", out / "store", STARTS[name], None, settings
+    options = {"every": given.every, "out": out / "results", "workers": workers}
+    if given.compare:
+        show(name, tables.comparison_table(riskengine.compare_settings(*inputs, **options)))
         return
+    backtest = riskengine.run_backtest(*inputs, **options)
+    title = f"{name}, {len(backtest.ledger.dates):,} dates from {backtest.start} to {backtest.end}"
     for table in (tables.record_table, tables.score_table, tables.strain_table):
         show(title, table(list(backtest.groups.values())))
 
@@ -51,15 +48,13 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("--sets", nargs="+", choices=STARTS, default=list(STARTS))
     parser.add_argument("--every", type=int, default=1, help="take every Nth trading day")
+    parser.add_argument("--scenarios", type=int, default=riskengine.Settings().model.scenarios)
     parser.add_argument("--compare", action="store_true", help="compare the model's settings")
-    parser.add_argument(
-        "--out", type=Path, help="keep the stores and reports, and resume from them"
-    )
+    parser.add_argument("--out", type=Path, help="keep stores and reports, and resume from them")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, Processes() as workers:
         for name in given.sets:
-            out = (given.out or Path(scratch)) / name
-            validate(given.data, name, given.every, given.compare, out)
+            validate(name, given, (given.out or Path(scratch)) / name, workers)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ CONNECT_SECONDS = 10.0
 # How long a scheduler may be without workers: time enough to replace one that has died.
 VACANT_SECONDS = 60.0
 _POLL_SECONDS = 2.0
-_SECONDS_WORTH_A_PROCESS = 6.0
+_SECONDS_WORTH_PROCESSES = 15.0
 _LOOPBACK = "127.0.0.1"
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
@@ -62,23 +62,29 @@ def open_workers(workers: int | None = None, scheduler: str | None = None) -> It
         yield Cluster(client, address, shares_disk=scheduler is None)
 
 
-class Processes:
-    """For tasks that are mostly Python: this process while the work is short, else one a core."""
+class Processes(ExitStack):
+    """For tasks that are mostly Python: this process while the work is short, else one a core.
+
+    Once started, the processes serve until the ``with`` block ends.
+    """
+
+    _started: Workers | None = None
 
     def map(
         self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task]
     ) -> Iterator[Result]:
-        for done, task in enumerate(tasks, 1):
-            started = time.monotonic()
-            result = function(shared, task)
-            # Having run here first, the kernels are compiled once and not in every process.
-            ahead = (time.monotonic() - started) * (len(tasks) - done)
+        done = 0
+        while self._started is None and done < len(tasks):
+            began = time.monotonic()
+            result = function(shared, tasks[done])
+            took, done = time.monotonic() - began, done + 1
             yield result
-            count = min(usable_cores(), len(tasks) - done, int(ahead / _SECONDS_WORTH_A_PROCESS))
-            if count > 1:
-                with open_workers(count) as workers:
-                    yield from workers.map(function, shared, tasks[done:])
-                return
+            left = len(tasks) - done
+            count = min(usable_cores(), left)
+            if count > 1 and took * left > _SECONDS_WORTH_PROCESSES:
+                self._started = self.enter_context(open_workers(count))
+        if self._started is not None:
+            yield from self._started.map(function, shared, tasks[done:])
 
 
 class Cluster:

@@ -71,6 +71,19 @@ def test_work_survives_the_death_of_a_process(tmp_path, monkeypatch):
     assert os.getpid() not in {pid for _, pid in results}
 
 
+def test_processes_start_only_when_the_work_is_long(monkeypatch):
+    opened = []
+    monkeypatch.setattr(cluster, "usable_cores", lambda: 4)
+    monkeypatch.setattr(cluster, "open_workers", lambda n: opened.append(n) or open_workers(1))
+    with cluster.Processes() as workers:
+        assert list(workers.map(operator.add, 1, range(9))) == list(range(1, 10))
+        assert not opened
+        monkeypatch.setattr(cluster, "_SECONDS_WORTH_PROCESSES", -1)
+        for _ in range(2):
+            assert list(workers.map(operator.add, 1, range(9))) == list(range(1, 10))
+    assert opened == [4]
+
+
 def test_shared_data_is_sent_once_and_then_dropped(scheduler):
     before = Counted.copies
     with open_workers(None, scheduler.scheduler_address) as workers:

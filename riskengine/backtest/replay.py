@@ -24,7 +24,7 @@ from riskengine.market.source import MarketSource
 from riskengine.model.calibrate import model_fingerprint
 from riskengine.progress import Progress
 from riskengine.settings import Settings
-from riskengine.workers import Workers
+from riskengine.workers import Threads, Workers
 
 # Each stretch reads the price history anew, and a kill loses those under way.
 _LONGEST_STRETCH, _SHORTEST_STRETCH, _STRETCHES_WANTED = 40, 5, 24
@@ -100,8 +100,10 @@ def _shared(
 ) -> Replay:
     """With past pivots fitted once for all, and with the data itself for workers without a disk."""
     source, settings, end = replay.source, replay.settings, replay.end(last)
-    pivot_history = Feeds(source, settings, first, end, progress).pivot_history
-    if isinstance(workers, Cluster) and not workers.shares_disk:
+    remote = isinstance(workers, Cluster) and not workers.shares_disk
+    feeds = Feeds(source, settings, first, end, progress)
+    pivot_history = feeds.fit_pivot_history(Threads() if remote else workers)
+    if remote:
         model, quotes_from = settings.model, add_sessions(first, -settings.data.max_quote_age)
         history = max(model.floor_years * SESSIONS_PER_YEAR, model.window) + SESSIONS_PER_YEAR
         dated = {"chains": quotes_from, "surfaces": quotes_from}

@@ -24,9 +24,10 @@ from riskengine.market.source import MarketSource
 from riskengine.notices import Notice
 from riskengine.progress import Progress, silent
 from riskengine.settings import Settings
-from riskengine.workers import Threads
+from riskengine.workers import Threads, Workers
 
 _DATED_INPUTS = ("closes", "chains", "surfaces", "rates", "futures")
+_PIVOT_BATCHES = 64
 
 
 class Feeds:
@@ -127,11 +128,15 @@ class Feeds:
 
     @cached_property
     def pivot_history(self) -> PivotHistory:
+        return self.fit_pivot_history(Threads())
+
+    def fit_pivot_history(self, workers: Workers) -> PivotHistory:
         """The pivots of the dates before ``end``. Only those not yet in the store are fitted."""
         dates = self._quoted(self.all_prices.dates[0], as_days(self._end))
-        days = []
-        for day in Threads().map(QuoteDays.pivots, self.quote_days, dates.tolist()):
-            days.append(day)
+        batches = np.array_split(dates, min(len(dates), _PIVOT_BATCHES)) if len(dates) else []
+        days: list[DayPivots] = []
+        for batch in workers.map(_pivots, self.quote_days, batches):
+            days += batch
             self._progress("Pivot history", len(days), len(dates))
         return PivotHistory.of(dates, days, len(self.scheme))
 
@@ -201,6 +206,10 @@ class Feeds:
     def _quoted(self, start: np.datetime64, stop: DateArray) -> DateArray:
         dates = self.quote_days.dates
         return dates[(dates >= start) & (dates < stop)]
+
+
+def _pivots(quote_days: QuoteDays, dates: DateArray) -> list[DayPivots]:
+    return [quote_days.pivots(date) for date in dates.tolist()]
 
 
 def _within(table: pd.DataFrame, column: str, after: dt.date, until: dt.date) -> pd.DataFrame:

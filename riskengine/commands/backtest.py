@@ -50,7 +50,8 @@ def backtest(
     from riskengine.backtest.comparison import VARIANTS
     from riskengine.cluster import Processes, open_workers
 
-    with open_workers(workers, scheduler) as chosen:
+    unasked = workers is None and scheduler is None
+    with Processes() if unasked else open_workers(workers, scheduler) as chosen:
         result = compare_settings(
             positions,
             store,
@@ -61,7 +62,7 @@ def backtest(
             every=every,
             hedge=hedge,
             out=out,
-            workers=chosen if workers or scheduler else Processes(),
+            workers=chosen,
             progress=context.progress,
         )
 
