@@ -16,6 +16,7 @@ from riskengine.commands import (
     pivots,
     price,
     run,
+    serve,
     store,
     stress,
     what_if,
@@ -54,6 +55,7 @@ app.command()(what_if.what_if)
 app.command()(explain.explain)
 app.command()(hedge.hedge)
 app.command()(stress.stress)
+app.command()(serve.serve)
 app.command()(backtest.backtest)
 app.command()(pivots.pivots)
 app.command()(price.price)

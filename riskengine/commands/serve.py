@@ -1,0 +1,47 @@
+import logging
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from riskengine.commands import options
+from riskengine.commands.context import Context, command
+
+
+@command(options.MODEL_FLAGS, options.TEXT_FLAGS)
+def serve(
+    context: Context,
+    store: options.Store,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(envvar="RISKENGINE_TOKEN", help="A secret that clients must send.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A name by which clients reach it. It may repeat."),
+    ] = None,
+) -> None:
+    """The what-if page and the HTTP API, on the store's latest model."""
+    from riskengine.service.access import Access
+    from riskengine.service.app import create_app
+    from riskengine.service.refusals import log
+    from riskengine.service.server import bound, server_for, url_of
+    from riskengine.store import Store
+
+    access = Access(host, token, tuple(allow_host or ()))
+    with bound(access, port) as listener:
+        print("Loading the model and warming up.", file=sys.stderr)
+        app = create_app(Store(store), context.settings, access, context.progress)
+        listener.listen()
+        url, date = url_of(listener), app.state.live.state.desk.model.date
+        lines = f"Serving the model of {date}. Ctrl-C stops.\nPage: {url}\nAPI:  {url}docs"
+        context.finish(lambda: {"url": url, "date": date.isoformat()}, lambda: print(lines))
+        sys.stdout.flush()
+        logging.basicConfig(format="%(asctime)s %(message)s")
+        log.setLevel(logging.INFO)
+        with suppress(KeyboardInterrupt):
+            server_for(app).run([listener])
