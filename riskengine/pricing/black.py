@@ -8,6 +8,8 @@ is vol times the square root of the years.
 import math
 
 from riskengine.pricing.compiling import part
+from riskengine.pricing.lane_math import black_tails, clip, exp, log
+from riskengine.pricing.lanes import Lanes, where
 from riskengine.pricing.terms import Columns
 
 _ROOT_HALF = math.sqrt(0.5)
@@ -55,6 +57,18 @@ def rough_deviation(distance: float, ratio: float, value: float) -> float:
 
 
 @part
+def closer_deviations(distance: Lanes, value: Lanes, start: Lanes) -> Lanes:
+    """Two cheap Newton steps in float32, where it has the range, to save one in float64."""
+    deviation = start
+    for _ in range(2):
+        d1 = deviation * 0.5 - distance / deviation
+        now = max(where(d1 > 0, 1, 0) + black_tails(d1, d1 - deviation), 1e-30)
+        step = log(value / now) * now / (_DENSITY * exp(-0.5 * d1 * d1))
+        deviation = clip(deviation + step, deviation * 0.5, deviation * 2)
+    return where(min(value * 1e9, start) > 1e-3, deviation, start)
+
+
+@part
 def better_deviation(distance: float, ratio: float, value: float, deviation: float) -> float:
     """One Householder step, of fourth order, on the log of the time value."""
     now = max(time_value(distance, ratio, deviation), 1e-300)
@@ -70,9 +84,8 @@ def better_deviation(distance: float, ratio: float, value: float, deviation: flo
 
 
 @part
-def implied_deviation(distance: float, ratio: float, value: float) -> float:
-    """The inverse of ``time_value``, for a value strictly between 0 and 1."""
-    deviation = rough_deviation(distance, ratio, value)
+def implied_deviation(distance: float, ratio: float, value: float, deviation: float) -> float:
+    """The inverse of ``time_value``, for a value strictly between 0 and 1, from a start."""
     for _ in range(20):
         last, deviation = deviation, better_deviation(distance, ratio, value, deviation)
         # The error left is about the fourth power of the last step.

@@ -6,8 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from riskengine.arrays import BoolArray, Float64Array, IntArray
-from riskengine.pricing.black import implied_deviation, present_values, time_value, time_value_slope
+from riskengine.pricing.black import (
+    closer_deviations,
+    implied_deviation,
+    present_values,
+    rough_deviation,
+    time_value,
+    time_value_slope,
+)
 from riskengine.pricing.compiling import kernel, part
+from riskengine.pricing.lanes import LANES, load, store
 from riskengine.pricing.lattice import MAX_DEVIATION
 from riskengine.pricing.premium import NO_LATTICE, holding_premium, lattice_kinds
 from riskengine.pricing.terms import INSTANT, Columns, OptionTerms
@@ -60,16 +68,29 @@ def _european_vols(
     terms: Columns, risky: Float64Array, price: Float64Array
 ) -> tuple[Float64Array, NDArray[np.int8]]:
     vol, status = np.zeros(len(price)), np.zeros(len(price), np.int8)
-    for i in range(len(price)):
-        lesser, ratio, parity = present_values(terms, i, risky[i])
-        value = (price[i] - parity) / lesser
-        # In the money, a time value this small is only what rounding left behind.
-        if not value > (1e-14 * ratio if parity > 0 else 1e-200):
-            status[i] = TOO_LOW
-        elif value >= 1 - 1e-14 or terms.years[i] <= INSTANT:
-            status[i] = TOO_HIGH
-        else:
-            vol[i] = implied_deviation(math.log(ratio), ratio, value) / math.sqrt(terms.years[i])
+    exact, rough = np.ones((3, LANES)), np.ones((3, LANES), np.float32)
+    for first in range(0, len(price), LANES):
+        count = min(LANES, len(price) - first)
+        for lane, i in enumerate(range(first, first + count)):
+            lesser, ratio, parity = present_values(terms, i, risky[i])
+            value = (price[i] - parity) / lesser
+            # In the money, a time value this small is only what rounding left behind.
+            if not value > (1e-14 * ratio if parity > 0 else 1e-200):
+                status[i] = TOO_LOW
+            elif value >= 1 - 1e-14 or terms.years[i] <= INSTANT:
+                status[i] = TOO_HIGH
+            exact[0, lane], exact[1, lane], exact[2, lane] = math.log(ratio), ratio, value
+        for lane in range(count):
+            rough[0, lane], rough[1, lane] = exact[0, lane], exact[2, lane]
+            rough[2, lane] = rough_deviation(exact[0, lane], exact[1, lane], exact[2, lane])
+        closer = closer_deviations(load(rough, 0), load(rough, LANES), load(rough, 2 * LANES))
+        store(rough, 2 * LANES, max(closer, 1e-30))
+        for lane, i in enumerate(range(first, first + count)):
+            if status[i] == OK:
+                distance, ratio, value = exact[0, lane], exact[1, lane], exact[2, lane]
+                start = float(np.float64(rough[2, lane]))
+                deviation = implied_deviation(distance, ratio, value, start)
+                vol[i] = deviation / math.sqrt(terms.years[i])
     return vol, status
 
 
