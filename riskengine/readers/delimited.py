@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from riskengine.readers.cells import Cells, rarely_repeat, stacked
 from riskengine.readers.grid import Grid, Origin, Record, grid_of_records
-from riskengine.readers.headers import SEARCHED_ROWS, Vocabulary, take_headings
+from riskengine.readers.headers import SEARCHED_ROWS, Candidate, Vocabulary, take_headings
 
 _SEPARATORS = ",;\t|"
 _BLOCK_BYTES = 1 << 24
@@ -44,7 +44,7 @@ def read_delimited(origin: Origin, data: bytes, vocabulary: Vocabulary) -> Grid:
 
 def _find_header(origin: Origin, data: bytes, vocabulary: Vocabulary) -> tuple[list[Record], int]:
     declared = re.match(rb'"?sep=([,;\t|])', data, re.IGNORECASE)
-    options = []
+    options: list[tuple[Candidate, str, list[Record]]] = []
     for separator in declared[1].decode() if declared else _SEPARATORS:
         if options and separator.encode() not in data[: _BLOCK_BYTES >> 8]:
             continue

@@ -72,7 +72,7 @@ def tenor_days(text: str) -> float | None:
 def call_deltas(grid: Grid, deltas: Float64Array, exact: bool) -> Float64Array:
     """Call deltas in percent, from 25, 0.25, or a put's -25. ``exact`` ones already are."""
     if not exact:
-        deltas = np.round(np.where(np.abs(deltas) < 1, deltas * 100, deltas), 10)
+        deltas = np.where(np.abs(deltas) < 1, deltas * 100, deltas).round(10)
         deltas = np.where(deltas < 0, deltas + 100, deltas)
     if "delta" in grid:
         cause = "is not a delta: give a call's as 25 or 0.25, or a put's as -25"
@@ -112,7 +112,7 @@ def surfaces(grid: Grid) -> Columns:
     grid = grid.skip(numbers(grid, "implied_vol", percent=True) == 0, "has no implied_vol")
     written = numbers(grid, "delta", percent=True)
     written = np.where(words.rights(grid) == "P", -np.abs(written), written)
-    columns = {
+    columns: Columns = {
         "date": quote_dates(grid),
         "underlying": named_tickers(grid, "underlying"),
         "days": days(grid, required=True),

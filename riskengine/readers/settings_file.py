@@ -52,7 +52,7 @@ def _spelling(name: str) -> str:
 
 def _tidied(table: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:
     """The table with ``Quote-Date`` as ``quote_date``, and with named choices in lower case."""
-    tidy = {}
+    tidy: dict[str, Any] = {}
     for name, value in table.items():
         if _spelling(name) in model.model_fields and _spelling(name) not in {*table, *tidy}:
             name = _spelling(name)

@@ -38,9 +38,9 @@ def read_grid(
     origin = Origin(name or table or "table", reading or ReadingSettings())
     if isinstance(source, pd.DataFrame):
         return frames.read_frame(origin, source)
-    if isinstance(source, Path | bytes):
+    if isinstance(source, (Path, bytes)):
         return _read_file(origin, file_bytes(origin, source), vocabulary or Vocabulary(), table)
-    if isinstance(source, Sequence):
+    if isinstance(source, list | tuple):
         return frames.read_mappings(origin, source)
     kind = type(source).__name__
     raise InputError(f"give a path, a data frame or a list of rows, not a {kind}", origin.name)

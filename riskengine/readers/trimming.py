@@ -68,7 +68,7 @@ def _notes(grid: Grid) -> BoolArray:
             return notes
     for cells in grid.columns[:2]:
         for position in np.flatnonzero((filled == 1) & cells.matches(r"\pL.* |^[#*=_`-]|:$")):
-            notes[position] |= parse_symbol(cells.at(position)).kind == "unknown"
+            notes[position] |= parse_symbol(cells.at(int(position))).kind == "unknown"
     return notes
 
 

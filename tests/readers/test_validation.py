@@ -62,8 +62,8 @@ def test_bad_input_is_placed_and_explained(refusal, table, content, row, column,
             *("vol_unit", "percent", "implied_vol", "0.25"),
         ),
         (
-            *("positions", "account,symbol,quantity\nФонд,A,1".encode("cp1251")),
-            *("encoding", "cp1251", "account", "Фонд"),
+            *("positions", "account,symbol,quantity\nБюдж,A,1".encode("cp1251")),
+            *("encoding", "cp1251", "account", "Бюдж"),
         ),
     ],
 )

@@ -16,7 +16,7 @@ def _read(grid: Grid) -> Grid:
     # After hours a stock's current price moves on, while its options stand as at the close.
     price = stock.get("close") or stock.get("current_price")
     return grid.select(
-        date=date and grid.constant("timestamp", date.isoformat()),
+        date=grid.constant("timestamp", date.isoformat()) if date else None,
         underlying_price=grid.constant("close", cell_text(price)),
         contract=grid["option"],
         bid=grid["bid"],

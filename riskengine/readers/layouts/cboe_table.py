@@ -50,7 +50,7 @@ def _read(grid: Grid) -> Grid:
     both = Grid(grid.origin, (), (), np.tile(grid.rows, 2))
     date, price = _quote_date(grid.origin), _underlying_price(grid.origin)
     both = both.select(
-        date=date and both.constant("Date", date.isoformat()),
+        date=both.constant("Date", date.isoformat()) if date else None,
         underlying_price=both.constant("Last", price),
         **columns,
     )

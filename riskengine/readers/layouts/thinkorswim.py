@@ -47,7 +47,8 @@ def _read(grid: Grid) -> Grid:
 
 def _groups(statement: Statement, account: str) -> Iterator[tuple[Line, list[Line]]]:
     """Each underlying's row with the rows below it. Cash and summaries are dealt with here."""
-    head, held = None, []
+    head: Line | None = None
+    held: list[Line] = []
     for line in statement.lines():
         name, quantity = line.get("Instrument"), line.figure("Qty")
         if name.lower().startswith("cash & sweep"):
