@@ -17,7 +17,7 @@ from riskengine.readers.headers import Vocabulary
 from riskengine.readers.unpacking import file_bytes, is_workbook
 from riskengine.settings.reading import ReadingSettings
 
-Source = Path | str | bytes | pd.DataFrame | Sequence[Mapping[str, Any]]
+Source = Path | str | bytes | pd.DataFrame | Sequence[Mapping[Any, Any]]
 
 
 def read_grid(
