@@ -7,12 +7,14 @@ nightly run would have left it. Times are wall-clock medians, so run this on an 
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -49,7 +51,10 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
 def whole_process(book: Path, store: Path) -> Result:
     program = [sys.executable, "-c", "from riskengine.commands import main; main()"]
     words = [*program, "what-if", str(book), "--store", str(store), "--trade", TRADE]
-    seconds = median_seconds(lambda: subprocess.run(words, check=True, capture_output=True), 5)
+    # An install has its bytecode, whatever this shell says about writing it.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(store) + ".pyc"}
+    run = partial(subprocess.run, words, env=env, check=True, capture_output=True)
+    seconds = median_seconds(run, 5)
     return Result("what-if on a small book, whole process", seconds, 1.5, "s", at_most=True)
 
 

@@ -1,10 +1,11 @@
-"""A place for compiled kernels when the install is read-only."""
+"""Compiled kernels: a place for them when the install is read-only, and a quick way in."""
 
 import atexit
 import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 
 def ensure_compile_cache() -> None:
@@ -18,6 +19,24 @@ def ensure_compile_cache() -> None:
     if "NUMBA_CACHE_DIR" not in os.environ and not any(map(_writable, places)):
         folder = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="riskengine-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
+
+
+def load_kernels_without_compiler() -> None:
+    """Spare this process the start of numba's compiler, unless a kernel has to be compiled.
+
+    numba readies the compiler, and imports scipy, even to load a kernel from its cache, which
+    needs only its runtime. This changes numba for the whole process, so only commands call it.
+    """
+    from numba.core.caching import Cache
+    from numba.core.runtime import rtsys
+
+    def load_overload(cache: Any, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if hasattr(Cache, "_load_overload") and hasattr(Cache, "_guard_against_spurious_io_errors"):
+        setattr(Cache, "load_overload", load_overload)  # noqa: B010
 
 
 def _writable(folder: Path) -> bool:

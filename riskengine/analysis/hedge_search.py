@@ -118,7 +118,7 @@ def _solve(
 def polished(
     sizes: Float64Array, limit: Float64Array, objective: Callable[[Float64Array], float]
 ) -> Float64Array:
-    """Whole sizes near these at which ``objective`` is least. They may all be zero."""
+    """Whole sizes near these at which ``objective`` is least, less any that hardly help."""
     starts = [np.round(share * sizes) for share in (0, 0.5, 0.75, 1)]
     scores = list(map(objective, starts))
     best, score = starts[int(np.argmin(scores))], min(scores)
@@ -131,4 +131,8 @@ def polished(
                 if (tried := objective(trial)) < score:
                     best, score = trial, tried
                     break
+    for i in np.flatnonzero(best):
+        trial = np.where(np.arange(len(best)) == i, 0.0, best)
+        if (tried := objective(trial)) < score + _LEAST_GAIN * scores[0]:
+            best, score = trial, tried
     return best

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskengine.commands.context import Context
+from riskengine.compile_cache import load_kernels_without_compiler
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +59,7 @@ def question(
     from riskengine.api.analysis import WhatIf, check_account
     from riskengine.api.inputs import read_positions
 
+    load_kernels_without_compiler()
     settings = context.settings
     tables = [read_trades(given, settings.reading) for given in (written, file) if given]
     if account is not None:

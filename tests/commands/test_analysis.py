@@ -1,6 +1,8 @@
 """The commands what-if, explain, hedge and stress, and margin's rule sets."""
 
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -39,6 +41,20 @@ def test_what_if_equals_the_margin_of_the_combined_book(ask, folder):
         assert {n: after[n] for n in expected.figures()} == pytest.approx(expected.figures(), 1e-5)
         assert account["change"] == after["initial_margin"] - before["initial_margin"]
         assert account["changes"]["base"] == after["base"] - before["base"]
+
+
+def test_a_new_process_agrees_and_starts_without_the_slow_imports(ask, folder):
+    more = ["--trade", "3 AAA260618C00100000", "--json"]
+    expected = json.loads(ask("what-if", *more).stdout)
+    program = (
+        "import atexit, sys; from riskengine.commands import main; "
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()"
+    )
+    words = ["what-if", folder / "book.csv", "--store", folder / "store", *more]
+    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+    assert json.loads(done.stdout) == expected
+    slow = {"sklearn", "dask", "plotly", "fastapi", "exchange_calendars", "scipy.optimize"}
+    assert not slow & set(done.stderr.split())
 
 
 def test_an_unpriced_trade_marks_its_account(ask):
