@@ -20,6 +20,7 @@ from riskengine.products.product import TERMS
 _GROUPS = 6
 _HELD = 40
 _MARKET_FUNDS = [FUNDS[index][0] for index in ("SPX", "NDX", "RUT")]
+_TRADED = ("stock", "fund")
 _TENORS = (30, 91, 365)
 _LEAST_DAYS = 7
 # Strikes, in standard deviations from the spot. A call stands at and above it, a put at and below.
@@ -53,7 +54,7 @@ def hedge_candidates(book: Book, account: AccountPnl, model: RiskModel) -> Candi
     names = model.market.underlyings
     wanted = names.index.isin([*book.contracts["factor"][risky], *groups[:_GROUPS], *_MARKET_FUNDS])
     names = names[wanted & (as_days(names["price_date"]) == as_days(model.date))]
-    stocks = pd.DataFrame({"kind": "stock", "underlying": names.index[names["kind"] != "index"]})
+    stocks = pd.DataFrame({"kind": "stock", "underlying": names.index[names["kind"].isin(_TRADED)]})
     parts = (stocks, _options(names, model), _largest_held(book, risky, model))
     terms = pd.concat([conform("positions", part)[TERMS] for part in parts], ignore_index=True)
     contracts = model.contracts(terms)
@@ -89,7 +90,7 @@ def _options(names: pd.DataFrame, model: RiskModel) -> pd.DataFrame:
     place = np.log(quotes["strike"].to_numpy() / names["spot"].to_numpy()[name]) / sd
     chosen = []
     for right, targets in _PLACES.items():
-        rows = np.flatnonzero(quotes["right"] == right)
+        rows = np.flatnonzero((quotes["right"] == right) & np.isfinite(place))
         for tenor in _TENORS:
             late = np.abs(np.log(days[rows] / tenor))
             for target in targets:
@@ -100,10 +101,10 @@ def _options(names: pd.DataFrame, model: RiskModel) -> pd.DataFrame:
 
 
 def _largest_held(book: Book, risky: np.ndarray, model: RiskModel) -> pd.DataFrame:
-    """Closing a position is a hedge too. Indices and rolling contracts cannot be traded."""
+    """Closing a position is a hedge too. Indices, swaps and rolling contracts are not listed."""
     contracts = book.contracts
-    kind = model.market.lookup("kind", contracts["underlying"])
-    listed = contracts["days"].isna() & ~((contracts["kind"] == "stock") & (kind == "index"))
+    kind = pd.Series(model.market.lookup("kind", contracts["underlying"]), contracts.index)
+    listed = contracts["days"].isna() & ((contracts["kind"] != "stock") | kind.isin(_TRADED))
     listed &= ~(as_days(contracts["expiry"]) <= as_days(model.horizon_date))
     net = np.bincount(book.contract, book.quantity, len(contracts))
     stake = np.abs(net * contracts["exposure"].to_numpy()) * (risky & listed.to_numpy())

@@ -107,8 +107,8 @@ def _factors(symbol: str, factor: str, model: RiskModel) -> Sequence[Factor]:
     factors = model.factors
     owner = symbol.upper() if symbol.upper() in factors else canonical_ticker(symbol)
     if owner in model.links and owner not in model.links[owner].sources:
-        sources = ", ".join(model.links[owner].sources)
-        raise InputError(f"{owner} moves with {sources}; shock that instead", column="symbol")
+        reference = model.links[owner].sources[0]
+        raise InputError(f"{owner} moves with {reference}; shock that instead", column="symbol")
     stand_in = model.market.catalog.stand_in(owner, set(np.unique(factors.owners).tolist()))
     if stand_in is None:
         raise InputError(f"the model has no risk factors for {symbol!r}", column="symbol")
