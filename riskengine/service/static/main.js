@@ -1,0 +1,187 @@
+// Ties the inputs to the answers. Any change starts a new turn, and only that turn's answers show.
+import * as api from "./api.js";
+import { Book } from "./book.js";
+import { MOST_POSITIONS, showDetails } from "./details.js";
+import { chosen, sentence } from "./format.js";
+import { clearHedges, sayOfHedges, showHedges } from "./hedges.js";
+import { showMargin } from "./margin.js";
+import { Trades } from "./trades.js";
+
+const { byId, counted, make, number } = Page;
+const [PAUSE_MS, POLL_MS] = [150, 3000];
+const book = new Book(changed);
+const trades = new Trades(changed);
+
+let service = null; // the last answer of /health, or null while there is no way in
+let turn = 0;
+let timer = 0;
+let result = null; // this turn's what-if, once it has come
+let untraded = { key: "" }; // the details of the book alone, which trades do not change
+let queue = Promise.resolve();
+
+const question = () => ({ ...book.fields, rules: chosen("rules"), trades: trades.list });
+
+function changed() {
+  turn += 1;
+  setResult(null);
+  setStatus(trades.typing ? "Out of date: finish the symbol" : "Updating…", "caution");
+  byId("margin").ariaBusy = byId("details").ariaBusy = byId("unpriced").ariaBusy = true;
+  clearHedges();
+  clearTimeout(timer);
+  timer = setTimeout(() => ifCurrent(refresh, fail), PAUSE_MS);
+}
+
+// Run work(ask). Once its turn is over, ask throws, and neither its answers nor its errors show.
+async function ifCurrent(work, failed) {
+  const own = turn;
+  const over = () => own !== turn;
+  async function ask(name, fields = {}, read = (response) => response.json()) {
+    const post = () => (over() ? Promise.reject() : api.post(name, { ...question(), ...fields }));
+    const response = await post().catch(async (error) => {
+      if (error?.status !== 410 || over()) throw error;
+      await book.resend();
+      return post();
+    });
+    const answer = await read(response);
+    if (!over() && answer.fingerprint && answer.fingerprint !== service.fingerprint) {
+      changed(); // a new model has come, and answers of two must not stand side by side
+      await checkService();
+    }
+    if (over()) throw null;
+    return answer;
+  }
+  try {
+    await work(ask);
+  } catch (error) {
+    if (!over()) failed(error);
+  }
+}
+
+async function refresh(ask) {
+  const asked = question();
+  const traded = asked.trades.length > 0;
+  if (!service) return showBlank("Not connected", "Figures will show when the service can be reached.");
+  if (book.failed) return showBlank("The book could not be read", "The reason is beside it.");
+  if (book.unread) return showBlank("Reading the book…", "");
+  if (trades.typing) return;
+  if (trades.garbled) return showBlank("A trade needs mending", "The reason is beside it.");
+  if (!asked.book && !traded) {
+    return showBlank("See what a trade does to margin", "Upload or paste a book and add trades to it, or start from trades alone. Nothing is saved.");
+  }
+  if (byId("figures").hidden) showBlank("Pricing the book…", "");
+
+  const answer = await ask("what-if");
+  const [account] = answer.accounts;
+  [byId("blank").hidden, byId("figures").hidden] = [true, false];
+  showMargin(account, traded, answer.rules);
+  trades.showUnpriced(account.after.unpriced);
+  byId("margin").ariaBusy = byId("unpriced").ariaBusy = false;
+  setResult(answer);
+  setStatus(account.after.complete ? "Up to date" : "Incomplete", account.after.complete ? "gain" : "loss");
+
+  // These reprice the whole book, so quick edits wait their turn and are skipped if overtaken.
+  const details = queue.then(() => refreshDetails(ask, asked));
+  queue = details.catch(() => {});
+  await details;
+}
+
+async function refreshDetails(ask, asked) {
+  async function side(fields) {
+    const both = [ask("explain", { ...fields, largest: MOST_POSITIONS }), ask("stress", fields)];
+    const [explained, stress] = (await Promise.all(both)).map((answer) => answer.accounts[0]);
+    return { ...explained, stress };
+  }
+  const own = turn;
+  const key = JSON.stringify([asked.book, asked.account, asked.rules, service?.fingerprint]);
+  // With no book, a trade of nothing gives the empty account.
+  const none = asked.book ? [] : [{ symbol: "$USD", quantity: 0 }];
+  if (untraded.key !== key) untraded = { key, side: await side({ trades: none }) };
+  const after = asked.trades.length ? await side({}) : untraded.side;
+  if (own !== turn) return;
+  showDetails([untraded.side, after], service.horizon);
+  byId("details").ariaBusy = false;
+}
+
+function fail(error) {
+  setResult(null);
+  if (trades.showError(error)) showBlank("A trade needs mending", "The reason is beside it.");
+  else showBlank("No figures", sentence(error.message), make("button", { onclick: changed }, "Try again"));
+}
+
+function showBlank(title, text, action) {
+  [byId("blank").hidden, byId("figures").hidden] = [false, true];
+  byId("blank-title").textContent = title;
+  byId("blank-text").replaceChildren(text, ...(action ? [" ", action] : []));
+}
+
+function setStatus(text, tone) {
+  Object.assign(byId("status"), { textContent: text, className: `badge ${tone}` });
+}
+
+function setResult(answer) {
+  result = answer;
+  for (const button of document.querySelectorAll("#downloads button, #find-hedges")) button.disabled = !answer;
+}
+
+function save(name, content) {
+  const link = make("a", { href: URL.createObjectURL(content), download: name.replace(".", `-${result.date}.`) });
+  link.click();
+  URL.revokeObjectURL(link.href);
+}
+
+function saveTable(name, route) {
+  // The mark at the start tells Excel that the text is UTF-8.
+  const work = async (ask) => save(name, new Blob(["\ufeff", await ask(route, {}, (response) => response.blob())]));
+  return ifCurrent(work, fail);
+}
+
+async function findHedges(ask) {
+  sayOfHedges("Searching the listed contracts…");
+  const answer = await ask("hedge", { max_trades: Number(byId("max-trades").value) });
+  showHedges(answer.accounts[0], (found) => trades.add(found));
+}
+
+async function checkService() {
+  const health = await api.health().catch(() => null);
+  const was = service;
+  service = health?.authorised ? health : null;
+  byId("sign-in").hidden = !health || health.authorised;
+  showService(health);
+  if (was?.fingerprint === service?.fingerprint) return;
+  book.mostBytes = service ? service.limits.file_mb * 1e6 : Infinity;
+  if (service) book.retry();
+  trades.describe();
+  changed();
+}
+
+function showService(health) {
+  const notes = { waiting: "Figures are from the model above.", failed: "A new model could not be loaded, so figures are from the model above." };
+  const text = !health ? "The service does not answer. Trying again…" : notes[health.status] && `${notes[health.status]} ${health.detail}`;
+  byId("service-note").hidden = !text;
+  if (text && byId("service-note").textContent !== text) byId("service-note").textContent = text;
+  if (!health) return;
+  const date = new Date(health.date).toLocaleDateString("en-GB", { dateStyle: "long", timeZone: "UTC" });
+  const facts = [`Model of ${date}`, `${number(health.scenarios)} scenarios over ${counted(health.horizon, "trading day")}`, "amounts in dollars"];
+  byId("model").textContent = facts.join(" · ");
+}
+
+async function watchService() {
+  await checkService();
+  setTimeout(watchService, POLL_MS);
+}
+
+byId("rules").onchange = changed;
+byId("find-hedges").onclick = () => ifCurrent(findHedges, (error) => sayOfHedges(sentence(error.message), "fault"));
+byId("save-result").onclick = () => saveTable("what-if.csv", "what-if.csv");
+byId("save-positions").onclick = () => saveTable("positions.csv", "explain.csv");
+byId("save-json").onclick = () => save("what-if.json", new Blob([JSON.stringify({ ...result, trades: trades.list }, null, 2)]));
+byId("sign-in").onsubmit = async (event) => {
+  event.preventDefault();
+  // A header cannot hold other characters, and no token has them.
+  api.useToken(byId("token").value.replace(/[^!-~]/g, ""));
+  await checkService();
+  byId("token-error").textContent = service ? "" : "That is not the token.";
+  if (service) (byId("token").value = ""), byId("upload").focus();
+};
+changed();
+watchService();
