@@ -37,7 +37,7 @@ def _model_notices(book: Book, source: RiskSource) -> Iterator[tuple[int, list[N
         return
     factor, factors = pd.factorize(book.contracts["factor"])
     need = factor * 2 + book.contracts["derivative"].to_numpy(dtype=np.int64)
-    relevant = _relevant(notices, source, factors.tolist(), np.unique(need))
+    relevant = _relevant(notices, source, factors.tolist(), pd.unique(need))
     counts = np.array([len(rows) for rows in relevant])
     flat = np.array([row for rows in relevant for row in rows], dtype=np.int64)
 
@@ -47,7 +47,8 @@ def _model_notices(book: Book, source: RiskSource) -> Iterator[tuple[int, list[N
     size = counts[held]
     within = np.arange(size.sum()) - (size.cumsum() - size).repeat(size)
     row = flat[(counts.cumsum() - counts)[held].repeat(size) + within]
-    account, row = np.divmod(np.unique(account.repeat(size) * len(notices) + row), len(notices))
+    pairs = np.sort(pd.unique(account.repeat(size) * len(notices) + row))
+    account, row = np.divmod(pairs, len(notices))
     kind = pd.factorize(np.array([notice.kind for notice in notices]))[0]
     for start, stop in _spans(account * len(notices) + kind[row]):
         own = [notices[i] for i in row[start:stop].tolist()]
