@@ -20,6 +20,10 @@ _HOMES = {
     "api.loading": "load market_data",
     "api.margins": "calibrate compare_rules compute_margin pivot_table",
     "api.night": "run_night",
+    "api.studies": (
+        "margin_sensitivity study_components study_implied_correlation study_pivot_schemes "
+        "study_smile study_spectrum study_vix_curve write_study"
+    ),
     "backtest.comparison": "Comparison",
     "backtest.results": "Backtest",
     "cluster": "open_workers",
@@ -34,6 +38,7 @@ _HOMES = {
     "readers.settings_file": "read_settings",
     "settings": "Settings",
     "store": "Store",
+    "studies.result": "Study",
     "workers": "Threads",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

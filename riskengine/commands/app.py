@@ -16,9 +16,11 @@ from riskengine.commands import (
     pivots,
     price,
     run,
+    sensitivity,
     serve,
     store,
     stress,
+    study,
     what_if,
 )
 
@@ -57,6 +59,8 @@ app.command()(hedge.hedge)
 app.command()(stress.stress)
 app.command()(serve.serve)
 app.command()(backtest.backtest)
+app.command()(sensitivity.sensitivity)
+app.add_typer(study.app, name="study")
 app.command()(pivots.pivots)
 app.command()(price.price)
 app.command()(inspection.inspect)

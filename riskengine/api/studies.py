@@ -1,0 +1,201 @@
+"""The studies that justify the model, and a margin's sensitivity to its settings."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from riskengine.api.inputs import Date, Market, PathLike, Table, as_date, as_source, read_positions
+from riskengine.calibration.feeds import Feeds
+from riskengine.errors import InputError
+from riskengine.instruments.calendar import as_days
+from riskengine.market.source import MarketSource
+from riskengine.model.calibrate import model_fingerprint, model_for, trading_dates, valuation_date
+from riskengine.progress import Progress, silent
+from riskengine.readers import read_columns
+from riskengine.settings import Settings
+from riskengine.store.atomic import atomic_file, atomic_files
+from riskengine.studies import sensitivity
+from riskengine.studies.components import components_study
+from riskengine.studies.grid_history import grid_history
+from riskengine.studies.implied_correlation import implied_correlation_study
+from riskengine.studies.pivot_schemes import pivot_schemes_study
+from riskengine.studies.result import Study
+from riskengine.studies.smile import smile_study
+from riskengine.studies.spectrum import spectrum_study
+from riskengine.studies.variants import Variants
+from riskengine.studies.vix_curve import vix_curve_study
+
+FIVE_YEARS = 1_260
+# With fewer, the model makes up days, and its correlations say more of its priors than of the data.
+_LEAST_SESSIONS = 127
+
+
+def study_smile(
+    market: Market,
+    symbol: str | None = None,
+    date: Date | None = None,
+    settings: Settings | None = None,
+) -> Study:
+    """A name's quotes, fit, pivots, forwards, densities, implied variance and arbitrage.
+
+    Without a ``symbol`` it is SPX, or else the name with the most quotes.
+    """
+    return smile_study(as_source(market), symbol, as_date(date), settings or Settings())
+
+
+def study_components(
+    market: Market,
+    symbols: Sequence[str] = (),
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    days: int = FIVE_YEARS,
+    progress: Progress = silent,
+) -> Study:
+    """Principal components of each name's price and 52 vols, over the last ``days`` sessions."""
+    source, settings = as_source(market), settings or Settings()
+    history = grid_history(source, _listed(symbols), as_date(date), days, progress)
+    return components_study(history, settings, model_fingerprint(source, history.date, settings))
+
+
+def study_pivot_schemes(
+    market: Market,
+    symbols: Sequence[str] = (),
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    days: int = FIVE_YEARS,
+    progress: Progress = silent,
+) -> Study:
+    """How well each scheme gives back the moves of those 52 vols, and the P&L of option books."""
+    source, settings = as_source(market), settings or Settings()
+    history = grid_history(source, _listed(symbols), as_date(date), days, progress)
+    return pivot_schemes_study(history, settings, model_fingerprint(source, history.date, settings))
+
+
+def study_spectrum(
+    market: Market,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    progress: Progress = silent,
+) -> Study:
+    """The eigenvalues of the model's correlations against noise, and its eigenportfolios."""
+    source, settings = as_source(market), settings or Settings()
+    date = _date_with_history(source, date)
+    return spectrum_study(model_for(source, date, settings, progress))
+
+
+def study_implied_correlation(
+    market: Market,
+    index: str | None = None,
+    weights: Table | Mapping[str, float] | None = None,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    *,
+    progress: Progress = silent,
+) -> Study:
+    """The correlation that an index's options imply among its members, beside the model's.
+
+    ``weights`` has ``symbol, weight`` in any unit. Without it, all quoted stocks count equally.
+    """
+    source, settings = as_source(market), settings or Settings()
+    shares = None if weights is None else _read_weights(weights, settings)
+    date = _date_with_history(source, date)
+    model = model_for(source, date, settings, progress)
+    feeds = Feeds(source, settings, date, date, progress)
+    return implied_correlation_study(model, feeds, index, shares)
+
+
+def study_vix_curve(
+    market: Market, date: Date | None = None, settings: Settings | None = None
+) -> Study:
+    """VIX futures at constant maturities: their levels, components, volatility and roll cost.
+
+    It covers the ``model.floor_years`` up to ``date``, or up to the last settlements.
+    """
+    return vix_curve_study(as_source(market), as_date(date), settings or Settings())
+
+
+def margin_sensitivity(
+    positions: Table,
+    market: Market,
+    date: Date | None = None,
+    settings: Settings | None = None,
+    rules: str = "stans",
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    progress: Progress = silent,
+) -> Study:
+    """Each account's margin with one setting changed at a time. Nothing is saved in a store.
+
+    ``vary``, such as ``{"decay": [0.9, 0.99]}``, replaces the usual settings and values. Check
+    ``complete``: unpriced positions are listed, not raised.
+    """
+    source, settings = as_source(market), settings or Settings()
+    if rules not in ("stans", "occ"):
+        raise InputError(f"the rules must be stans or occ, which use the model, not {rules!r}")
+    sensitivity.check_values(vary or {}, settings)
+    table = read_positions(positions, settings)
+    if table.empty:
+        raise InputError("there are no positions to margin")
+    date = valuation_date(source, as_date(date))
+    variants = Variants(source, date, settings, progress)
+    fingerprint = model_fingerprint(source, date, settings)
+    return sensitivity.sensitivity_study(table, variants, vary or {}, rules, fingerprint, progress)
+
+
+def write_study(study: Study, out: PathLike) -> Path:
+    """Write the page to an ``.html`` file, or to a folder with the JSON and each table as CSV.
+
+    Returns the page's path.
+    """
+    from riskengine.reports.spreadsheet import write_csv
+    from riskengine.reports.studies.page import study_page
+
+    out, page = Path(out), study_page(study)
+    if out.suffix.lower() == ".html" and not out.is_dir():
+        with atomic_file(out) as file:
+            file.write_text(page, encoding="utf-8")
+        return out
+    with atomic_files(out) as folder:
+        (folder / f"{study.name}.html").write_text(page, encoding="utf-8")
+        (folder / f"{study.name}.json").write_text(json.dumps(study.to_dict(), allow_nan=False))
+        for name, table in study.tables.items():
+            write_csv(table, folder / f"{study.name}-{name}.csv")
+    return out / f"{study.name}.html"
+
+
+def _listed(symbols: Sequence[str]) -> Sequence[str]:
+    return [symbols] if isinstance(symbols, str) else symbols
+
+
+def _date_with_history(source: MarketSource, date: Date | None) -> dt.date:
+    date = valuation_date(source, as_date(date))
+    if (sessions := int((trading_dates(source) <= as_days(date)).sum())) < _LEAST_SESSIONS:
+        raise InputError(
+            f"the model's correlations need the closes of at least {_LEAST_SESSIONS} sessions "
+            f"to be worth studying, and there are {sessions} up to {date}"
+        )
+    return date
+
+
+def _read_weights(weights: Table | Mapping[str, float], settings: Settings) -> pd.Series:
+    if isinstance(weights, Mapping):
+        weights = pd.DataFrame({"symbol": list(weights), "weight": list(weights.values())})
+    source = weights if isinstance(weights, pd.DataFrame) else Path(weights)
+    name = "weights" if isinstance(source, pd.DataFrame) else str(source)
+    table = read_columns(
+        source, {"symbol": "ticker", "weight": "number"}, settings.reading, name=name
+    ).frame
+    faults = (
+        (table["weight"] < 0, "weight", "a weight cannot be negative"),
+        (table["symbol"].duplicated(), "symbol", "this member is listed twice"),
+    )
+    for wrong, column, cause in faults:
+        if wrong.any():
+            raise InputError(cause, name, int(table.loc[wrong, "row"].iloc[0]), column)
+    return table.set_index("symbol")["weight"]

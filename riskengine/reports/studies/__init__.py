@@ -1,0 +1,1 @@
+"""How each study reads: the same figures and tables on its page and on a terminal."""

@@ -1,0 +1,121 @@
+"""The pages of the two studies of surfaces' daily moves."""
+
+from typing import Any
+
+import pandas as pd
+
+from riskengine.reports import charts
+from riskengine.reports.page import counted, number, percent
+from riskengine.reports.studies.view import (
+    FINE_PERCENT,
+    IN_PERCENT,
+    TWO_DIGITS,
+    Section,
+    Tile,
+    View,
+    joined,
+    scree,
+    text_table,
+)
+from riskengine.studies.result import Study
+
+_DRAWN_EIGENVALUES = 15
+_DRAWN_COMPONENTS = 3
+
+
+def components_view(study: Study) -> View:
+    found, names = study.figures, study["names"]
+    first = names.iloc[0]
+    symbol = first["symbol"]
+    tiles = [
+        Tile("Names", number(found["names"]), f"up to {names['days'].max():,} daily moves each"),
+        Tile("Significant components", number(found["most_significant"]), "the most of any name"),
+        Tile("First component", percent(found["median_first_share"]), "of the variance, median"),
+        Tile("Components for 99%", f"{found['median_for_99']:g}", "median"),
+    ]
+    own = study["eigenvalues"][study["eigenvalues"]["symbol"] == symbol].head(_DRAWN_EIGENVALUES)
+    cumulative = charts.figure(
+        joined(own["component"], own["cumulative"]), x="Components", yaxis=IN_PERCENT
+    )
+    columns = {
+        "Name": ("symbol", str),
+        "Days": ("days", number),
+        "Series": ("series", number),
+        "Noise edge": ("edge", TWO_DIGITS),
+        "Significant": ("significant", number),
+        "First eigenvalue": ("first_eigenvalue", TWO_DIGITS),
+        "For 95%": ("for_95", number),
+        "For 99%": ("for_99", number),
+    }
+    counts = Section(
+        "Components",
+        "The series are the price and the vols at 13 deltas by 4 tenors. A component is "
+        "significant above the largest eigenvalue that independent series would give.",
+        {f"Eigenvalues of {symbol}": scree(own, first["edge"]), "Variance held": cumulative},
+        text_table(names, columns),
+    )
+    loadings = study["loadings"][study["loadings"]["symbol"] == symbol]
+    shapes = {
+        f"Component {n}: {percent(own['share'].iloc[n - 1])} of the variance, "
+        f"{TWO_DIGITS(rows['loading'].iloc[0])} on the price": _by_delta(rows, "loading")
+        for n in range(1, _DRAWN_COMPONENTS + 1)
+        if len(rows := loadings[loadings["component"] == n])
+    }
+    note = f"Each vol's correlation with the leading components of {symbol}."
+    return View("Components of surfaces", tiles, [counts, Section("Shapes", note, shapes)])
+
+
+def _by_delta(points: pd.DataFrame, column: str, **layout: Any) -> charts.Figure:
+    tenors = points.groupby("days")
+    lines = (joined(rows["delta"], rows[column], f"{days:.0f} days") for days, rows in tenors)
+    return charts.figure(*lines, x="Call delta", **layout)
+
+
+def pivot_schemes_view(study: Study) -> View:
+    found, schemes = study.figures, study["schemes"]
+    pivots = f"with {found['pivots']} pivots"
+    measured = f"{counted(found['names'], 'name')}, {counted(found['points'], 'point')}"
+    tiles = [
+        Tile("Daily moves", number(found["moves"]), measured),
+        Tile("Moves given back", percent(found["grid_explained"]), pivots),
+        Tile("Books' P&L given back", percent(found["median_book"]), f"median, {pivots}"),
+        Tile("Worst book", percent(found["worst_book"]), pivots),
+    ]
+    by_scheme = charts.figure(
+        joined(schemes["pivots"], schemes["grid_explained"], "Moves of the grid"),
+        joined(schemes["pivots"], schemes["median_book"], "P&L, median book"),
+        x="Pivots",
+        xaxis={"type": "category"},
+        yaxis=IN_PERCENT,
+    )
+    own = study["points"][study["points"]["pivots"] == found["pivots"]]
+    by_point = _by_delta(own, "explained", yaxis=IN_PERCENT)
+    columns = {
+        "Pivots": ("pivots", str),
+        "Moves given back": ("grid_explained", percent),
+        "Worst point": ("worst_point", percent),
+        "Miss, as a share of the vol": ("error", FINE_PERCENT),
+        "P&L, median book": ("median_book", percent),
+        "Worst book": ("worst_book", percent),
+    }
+    summary = Section(
+        "Schemes",
+        "Each day's true moves at a scheme's pivots are spread over the grid as the engine spreads "
+        "them. What is given back is 1 less the squared misses over the squared moves.",
+        {"Given back by each scheme": by_scheme, f"At each point, {pivots}": by_point},
+        text_table(schemes, columns),
+    )
+    books = study["books"].pivot(index="book", columns="pivots", values="explained")
+    books = books.loc[study["books"]["book"].unique()].rename(columns=str)
+    each = {f"{count} pivots": (count, percent) for count in books}
+    books["size"] = 1e4 * study["books"].groupby("book")["size"].first()
+    note = (
+        "The share of each book's P&L from vols that is given back. Below zero, the scheme does "
+        "worse than no move at all. P&L is a day's root mean square, in basis points of the spot."
+    )
+    table = text_table(
+        books.reset_index(), {"Book": ("book", str), "P&L": ("size", TWO_DIGITS), **each}
+    )
+    return View(
+        "Pivot schemes", tiles, [summary, *[Section("Books", note, table=table)] * (len(books) > 0)]
+    )

@@ -1,0 +1,47 @@
+"""Which date and which names a study of surfaces takes."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskengine.calibration.quote_days import QuoteDays
+from riskengine.errors import InputError
+from riskengine.instruments.calendar import as_days
+from riskengine.instruments.symbols import canonical_ticker
+from riskengine.market.source import MarketSource
+
+FIRST_CHOICE = "SPX"
+
+
+def quote_date(days: QuoteDays, date: dt.date | None) -> dt.date:
+    """``date`` if it has chains or surfaces, or the latest that has when none is given."""
+    dates = days.dates
+    if not len(dates):
+        raise InputError("this study needs option chains or surfaces, and none are loaded")
+    if date is None:
+        latest: dt.date = dates[-1].item()
+        return latest
+    if as_days(date) not in dates:
+        nearest = dates[np.abs(dates - as_days(date)).argmin()]
+        raise InputError(
+            f"there are no chains or surfaces for {date}; the nearest are of {nearest}"
+        )
+    return date
+
+
+def quoted_names(source: MarketSource, date: dt.date) -> list[str]:
+    """The names with chains or surfaces on ``date``: SPX first, then those with the most rows."""
+    rows = [source.read(t, date, date)["underlying"].astype("str") for t in ("chains", "surfaces")]
+    counts = pd.concat(rows).value_counts().to_dict()
+    return sorted(map(str, counts), key=lambda name: (name != FIRST_CHOICE, -counts[name], name))
+
+
+def checked_names(symbols: Sequence[str], quoted: Sequence[str], date: dt.date) -> list[str]:
+    """The tickers as the engine writes them, each once, provided that all are ``quoted``."""
+    names = list(dict.fromkeys(map(canonical_ticker, symbols)))
+    if unknown := [name for name in names if name not in quoted]:
+        known = ", ".join(quoted[:8]) + (f" and {len(quoted) - 8:,} more" * (len(quoted) > 8))
+        raise InputError(f"{date} has no chain or surface for {', '.join(unknown)}; it has {known}")
+    return names
