@@ -16,6 +16,7 @@ _COLUMNS = (
     *("days", "moneyness", "delta", "quantity", "notional"),
 )
 _TEXT_COLUMNS = 7
+_LISTED_ROWS = 30
 
 
 class Content(StrEnum):
@@ -49,9 +50,17 @@ def _show(context: Context, found: "PositionsInspection | ChainsInspection") -> 
         context.console.print(plain(f"{document['quotes']:,} quotes on {listed}; dated {span}"))
         context.console.print()
     if found.skipped:
-        rows = ([str(skipped.row), skipped.reason] for skipped in found.skipped)
-        show_table(context, "Skipped", ["Row", "Why"], rows, 2)
-    show_notices(context, "Notices", found.notices)
+        by_reason: dict[str, list[int]] = {}
+        for row, reason in found.skipped:
+            by_reason.setdefault(reason, []).append(row)
+        rows = ([reason, _listed(numbers)] for reason, numbers in by_reason.items())
+        show_table(context, "Skipped", ["Why", "Rows"], rows, 2)
+    show_notices(context, "Notices", [n for n in found.notices if n.kind != "skipped-rows"])
+
+
+def _listed(rows: list[int]) -> str:
+    shown, others = ", ".join(map(str, rows[:_LISTED_ROWS])), len(rows) - _LISTED_ROWS
+    return f"{shown} and {others:,} more, which --json lists" if others > 0 else shown
 
 
 def _show_positions(context: Context, document: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from riskengine.arrays import BoolArray
 
-PADDING = ' \t\r\n"\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff'
+PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 _THREE_DECIMALS = re.compile(r"-?[0-9]{1,3}\.[0-9]{3}")
 
 
@@ -170,6 +170,9 @@ def _trimmed(values: pa.Array) -> pa.Array:
     if values.null_count:
         values = values.fill_null("")
     values = pc.utf8_trim(values, PADDING)
-    if pc.starts_with(values, '="').true_count:  # how exports keep Excel from dropping zeros
-        values = pc.replace_substring_regex(values, '^="', "")
+    if pc.ends_with(values, '"').true_count:
+        # Arrow keeps quotes that follow a space, and ="007" keeps Excel from dropping zeros.
+        bare = pc.replace_substring_regex(values, '^=?"((?:[^"]|"")*)"$', r"\1")
+        unescaped = pc.utf8_trim(pc.replace_substring(bare, '""', '"'), PADDING)
+        values = pc.if_else(pc.equal(bare, values), values, unescaped)
     return values

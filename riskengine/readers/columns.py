@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from riskengine.market.schema import TABLES
 from riskengine.readers.grid import Grid, Origin, key
+from riskengine.readers.hidden_terms import with_hidden_terms
 
 
 def _names(**columns: str) -> dict[str, tuple[str, ...]]:
@@ -14,8 +15,9 @@ def _names(**columns: str) -> dict[str, tuple[str, ...]]:
 _DATE = "quote_date trade_date as_of as_of_date price_date data_date datetime timestamp"
 _TICKER = "ticker ticker_symbol underlying underlying_symbol"
 _UNDERLYING = "underlying_symbol underlying_ticker ticker symbol"
-_EXPIRY = "expiration expiration_date expiry_date exp_date maturity maturity_date"
-_RIGHT = "put_call call_put option_type cp cp_flag c/p p/c"
+_EXPIRY = "expiration expiration_date expiry_date exp_date exp expires maturity maturity_date"
+_STRIKE = "strike_price strike_px exercise_price"
+_RIGHT = "put_call call_put put_or_call call_or_put option_type cp cp_flag c/p p/c"
 _VOL = "implied_volatility impl_volatility iv"
 
 # For each table and column, the headings that are taken for it. An earlier one wins.
@@ -33,7 +35,7 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         contract="option_symbol contract_symbol occ_symbol",
         root="option_root",
         expiry=_EXPIRY,
-        strike="strike_price",
+        strike=_STRIKE,
         right=f"{_RIGHT} type",
         bid="bid_price best_bid",
         ask="ask_price offer best_ask best_offer",
@@ -63,7 +65,9 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         amount="dividend dividends cash_amount dividend_amount",
     ),
     "splits": _names(
-        symbol=_TICKER, date="ex_date split_date effective_date", ratio="split split_ratio"
+        symbol=_TICKER,
+        date="ex_date split_date effective_date",
+        ratio="split split_ratio stock_splits",
     ),
     "futures": _names(
         date=_DATE,
@@ -92,9 +96,9 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         symbol=f"option_symbol occ_symbol {_TICKER} instrument security contract",
         quantity="qty position shares contracts units net_quantity",
         notional="",
-        side="long_short direction buy_sell action",
+        side="long_short l/s direction buy_sell b/s action",
         expiry=_EXPIRY,
-        strike="strike_price",
+        strike=_STRIKE,
         right=_RIGHT,
         type="kind asset_type asset_class security_type instrument_type",
         days="",
@@ -141,6 +145,8 @@ def own_columns(grid: Grid, table: str) -> Grid:
     for name, heading in mapped.items():
         if found[name] is None:
             raise grid.missing(heading, remedy=f"the setting reading.columns.{table} names it")
+    if table == "positions":
+        found = with_hidden_terms(grid, found)
     _note_near_misses(grid, table, {key(cells.label) for cells in found.values() if cells})
     return grid.select(**found)
 

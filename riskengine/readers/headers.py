@@ -9,6 +9,7 @@ from riskengine.readers.cells import PADDING
 from riskengine.readers.grid import Origin, Record, key
 
 SEARCHED_ROWS = 200
+_AROUND = PADDING + '"'
 _FIGURE = re.compile(r"[-+($]*[0-9][0-9.,:/ -]*\)?")
 
 
@@ -37,7 +38,7 @@ class Vocabulary:
         """The first row that is surely headings; else the one with most known names, or widest."""
         best = None
         for position, (_, cells) in enumerate(records[:SEARCHED_ROWS]):
-            filled = [text for cell in cells if (text := cell.strip(PADDING))]
+            filled = [text for cell in cells if (text := cell.strip(_AROUND))]
             known = self.known.intersection(map(key, filled))
             if len(known) > 1 and known & self.decisive and not any(map(_FIGURE.fullmatch, filled)):
                 return Candidate(True, len(known), len(filled), position)
@@ -50,7 +51,7 @@ class Vocabulary:
 def take_headings(origin: Origin, records: Sequence[Record], position: int) -> list[str]:
     """The headings at ``position``. The rows above them become the file's titles."""
     trimmed = [
-        Record(row, [cell.strip(PADDING) for cell in cells])
+        Record(row, [cell.strip(_AROUND) for cell in cells])
         for row, cells in records[: position + 1]
     ]
     origin.titles = [record for record in trimmed[:-1] if any(record.cells)]

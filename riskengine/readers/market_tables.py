@@ -13,7 +13,7 @@ from riskengine.instruments.symbols import canonical_ticker, parse_symbol
 from riskengine.readers import words
 from riskengine.readers.cells import Cells
 from riskengine.readers.dates import dates, new_york_time
-from riskengine.readers.grid import Grid, option
+from riskengine.readers.grid import Grid, key, option
 from riskengine.readers.numbers import NO_VALUE, cell_numbers, fractions, numbers
 
 Columns = dict[str, Any]
@@ -153,6 +153,9 @@ def dividends(grid: Grid) -> Columns:
 
 
 def splits(grid: Grid) -> Columns:
+    # yfinance lists every day, with a ratio of zero where there was no split.
+    if key(grid["ratio"].label) == "stocksplits":
+        grid = grid.skip(numbers(grid, "ratio") == 0, "has no split")
     ratios = _spelled_out(grid["ratio"], _split_ratio)
     return {
         "symbol": named_tickers(grid, "symbol"),

@@ -16,6 +16,7 @@ from riskengine.readers.chains import chains
 from riskengine.readers.dates import dates
 from riskengine.readers.grid import Grid, Origin, Skipped
 from riskengine.readers.headers import Vocabulary
+from riskengine.readers.hidden_terms import refuse_account_sections
 from riskengine.readers.layouts import LAYOUTS, Layout
 from riskengine.readers.market_tables import Columns
 from riskengine.readers.numbers import numbers
@@ -134,6 +135,8 @@ def _under_our_names(grid: Grid, table: str) -> tuple[str, Grid]:
         return layout.name, layout.read(grid)
     symbol_names = columns.headings(table, mapped).get("symbol", ())
     own = columns.own_columns(only_data(grid, symbol_names), table)
+    if table == "positions" and "account" not in own:
+        refuse_account_sections(grid, own)
     return MAPPED_LAYOUT if is_mapped else OWN_LAYOUT, own
 
 

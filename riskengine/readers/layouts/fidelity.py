@@ -3,7 +3,7 @@
 from riskengine.readers.grid import Grid
 from riskengine.readers.layouts.layout import Layout
 from riskengine.readers.layouts.securities import CASH, identify
-from riskengine.readers.layouts.statement import OWN_HEADINGS, Statement
+from riskengine.readers.layouts.statement import OWN_HEADINGS, TERM_HEADINGS, Statement
 
 
 def _read(grid: Grid) -> Grid:
@@ -29,5 +29,5 @@ LAYOUT = Layout(
     "positions",
     _read,
     "current_value symbol description quantity",
-    unless=f"{OWN_HEADINGS} strike strike_price expiry side date currency",
+    unless=f"{OWN_HEADINGS} {TERM_HEADINGS}",
 )

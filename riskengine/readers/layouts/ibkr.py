@@ -74,16 +74,38 @@ def _read_flex(grid: Grid) -> Grid:
         raise grid.origin.error(cause, grid.origin.header_row)
     lines = list(statement.lines())
     has_summaries = any(line.get("LevelOfDetail").upper() == "SUMMARY" for line in lines)
+    outdated = _of_earlier_days(lines)
     for line in lines:
         if "header" in grid.keys and line.cells[0] in _ENVELOPE:
             grid.origin.skip(line.row, "a title")
         elif not _TRADES.isdisjoint(line.keys):
             grid.origin.skip(line.row, "a trade")
+        elif line.row in outdated:
+            grid.origin.skip(line.row, "a position of an earlier day than the report's last")
         elif has_summaries and line.get("LevelOfDetail").upper() == "LOT":
             grid.origin.skip(line.row, "a lot of the position above")
         elif not statement.passes_over(line, symbol := line.get("Symbol", "Description")):
             _add_position(statement, line, symbol, line.get("ClientAccountID"))
     return statement.finished()
+
+
+def _of_earlier_days(lines: list[Line]) -> set[int]:
+    """A query that is broken out by day lists each position once for every day."""
+    positions = [line for line in lines if _TRADES.isdisjoint(line.keys) and line.get("Symbol")]
+    written = {line.get("ReportDate"): line for line in positions}
+    if len(written) < 2:
+        return set()
+    days = {text: line.date("ReportDate") or dt.date.max for text, line in written.items()}
+    latest: dict[str, dt.date] = {}
+    for line in positions:
+        account, day = line.get("ClientAccountID"), days[line.get("ReportDate")]
+        if day != dt.date.max:
+            latest[account] = max(day, latest.get(account, day))
+    return {
+        line.row
+        for line in positions
+        if days[line.get("ReportDate")] < latest.get(line.get("ClientAccountID"), dt.date.min)
+    }
 
 
 def _read_activity(grid: Grid) -> Grid:
@@ -193,6 +215,7 @@ FLEX = Layout(
     "quantity|position symbol sec_type|asset_class "
     "sec_type|client_account_id|conid|currency_primary|mark_price|level_of_detail|position_value",
     unless=OWN_HEADINGS,
+    date_order="mdy",
 )
 ACTIVITY = Layout(
     "ibkr-activity", "positions", _read_activity, "field_name field_value header statement"

@@ -16,14 +16,13 @@ def _read_prices(grid: Grid) -> Grid:
     grid = only_data(grid)
     if special := grid.get("ss_flag"):
         grid = grid.skip(special.as_text().matches("^1$"), "delivers other than 100 shares")
-    strikes = numbers(grid, "strike_price", "positive", required=True) / 1000
     return grid.select(
         date=grid["date"],
         underlying=_tickers(grid),
         underlying_price=grid.get("underlying_price", "spindx"),
         root=_roots(grid),
         expiry=grid["exdate"],
-        strike=Cells(grid["strike_price"].label, strikes),
+        strike=_strikes(grid),
         right=grid["cp_flag"],
         style=_known_styles(grid),
         bid=grid.get("best_bid"),
@@ -33,6 +32,17 @@ def _read_prices(grid: Grid) -> Grid:
         open_interest=grid.get("open_interest"),
         multiplier=unless_negative(grid, "contract_size"),
     )
+
+
+def _strikes(grid: Grid) -> Cells:
+    """In thousandths, unless a user has divided them: listed strikes are 50 cents or more apart."""
+    label = grid["strike_price"].label
+    written = numbers(grid, "strike_price", "positive", required=True)
+    steps = np.abs(np.diff(written))
+    if (written % 1 > 0).any() or (steps.any() and np.median(steps[steps > 0]) < 250):
+        grid.origin.notice("strike-unit", f"column {label} is read as dollars, not thousandths")
+        return Cells(label, written)
+    return Cells(label, written / 1000)
 
 
 def _read_surface(grid: Grid) -> Grid:

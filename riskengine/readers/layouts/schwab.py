@@ -6,7 +6,7 @@ from itertools import pairwise
 from riskengine.readers.grid import Grid
 from riskengine.readers.layouts.layout import Layout
 from riskengine.readers.layouts.securities import CASH, identify, unknown
-from riskengine.readers.layouts.statement import OWN_HEADINGS, Line, Statement
+from riskengine.readers.layouts.statement import OWN_HEADINGS, TERM_HEADINGS, Line, Statement
 
 _QUANTITY = ("Quantity", "Qty (Quantity)", "Qty")
 _VALUE = ("Market Value", "Mkt Val (Market Value)")
@@ -63,10 +63,18 @@ def _add(statement: Statement, line: Line, symbol: str, account: str) -> None:
         statement.origin.skip(line.row, "a total")
 
 
+def _is_schwabs(grid: Grid) -> bool:
+    """Its users may add columns of terms, and then only its title or its own headings tell."""
+    if "Qty (Quantity)" in grid or Statement(grid).title(_ACCOUNT_TITLE):
+        return True
+    return not any(heading in grid for heading in TERM_HEADINGS.split())
+
+
 LAYOUT = Layout(
     "schwab",
     "positions",
     _read,
     "market_value|mkt_val_market_value symbol description quantity|qty_quantity|qty",
-    unless=f"{OWN_HEADINGS} strike strike_price expiry side date currency",
+    unless=OWN_HEADINGS,
+    test=_is_schwabs,
 )

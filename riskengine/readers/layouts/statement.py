@@ -20,6 +20,12 @@ from riskengine.readers.trimming import TOTAL
 # No broker has these columns, and a broker's reader would pass over them.
 OWN_HEADINGS = "notional moneyness group collateral right"
 ACCOUNT = HEADINGS["positions"]["account"]
+# Some brokers' headings are so common that these, too, mark a table as its user's own.
+TERM_HEADINGS = " ".join(
+    heading
+    for column in ("side", "expiry", "strike", "right", "date", "currency", "multiplier")
+    for heading in HEADINGS["positions"][column]
+)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,8 @@ class Statement:
         """Skip the line, and say so, if it is a total or a note and not a holding."""
         has_quantity = bool(line.figure(*self._quantity))
         label = symbol or next(iter(line.filled), "")
-        if re.search(TOTAL, label.lower()):
+        # A fund's name may end in Total, but then it has a quantity.
+        if (re.match if has_quantity else re.search)(TOTAL, label.lower()):
             self.origin.skip(line.row, "a total")
         elif not has_quantity and (not symbol or _is_note(line, symbol)):
             self.origin.skip(line.row, "a note")

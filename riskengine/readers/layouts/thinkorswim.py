@@ -23,13 +23,14 @@ _OPTION = r"(?:\S+ )??(?P<size>[0-9]+(?:/[0-9]+)?) .*? (?P<strike>[0-9.,]+) (?P<
 _ENDS_AS_OPTION = r"(?i)[0-9] (CALL|PUT)$"
 _WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW", "VIX": "VIXW"}
 _THURSDAY = 3
+_TITLE = r"Position Statement for (\S+).* on (\S+)"
 
 
 def _read(grid: Grid) -> Grid:
     statement = Statement(grid, "Qty")
-    title = statement.title(r"Position Statement for (\S+).* on (\S+)")
-    account, date = (title[1], american_date(title[2])) if title else ("", None)
-    for head, held in _groups(statement, account):
+    title = statement.title(_TITLE)
+    first_account, date = (title[1], american_date(title[2])) if title else ("", None)
+    for account, head, held in _groups(statement, first_account):
         ticker = head.get("Instrument")
         if held and not _hides_shares(head, held):
             statement.origin.skip(head.row, "the total of an underlying")
@@ -45,18 +46,23 @@ def _read(grid: Grid) -> Grid:
     return statement.finished()
 
 
-def _groups(statement: Statement, account: str) -> Iterator[tuple[Line, list[Line]]]:
-    """Each underlying's row with the rows below it. Cash and summaries are dealt with here."""
+def _groups(statement: Statement, account: str) -> Iterator[tuple[str, Line, list[Line]]]:
+    """Each underlying's account, row and rows below. Cash and summaries are dealt with here."""
     head: Line | None = None
     held: list[Line] = []
     for line in statement.lines():
         name, quantity = line.get("Instrument"), line.figure("Qty")
-        if name.lower().startswith("cash & sweep"):
+        if title := re.search(_TITLE, " ".join(line.cells)):  # another account's statement
+            if head:
+                yield account, head, held
+            account, head, held = title[1], None, []
+            statement.origin.skip(line.row, "a title")
+        elif name.lower().startswith("cash & sweep"):
             amount = next(iter(line.filled[1:]), "")
             statement.add(line, name, CASH, account=account, quantity=amount)
         elif _starts_group(line, head, held):
             if head:
-                yield head, held
+                yield account, head, held
             head, held = line, []
         elif not name or not quantity or _is_summary(line):
             statement.origin.skip(line.row, "a title or a summary")
@@ -65,7 +71,7 @@ def _groups(statement: Statement, account: str) -> Iterator[tuple[Line, list[Lin
         else:
             statement.add(line, name, identify(name), account=account)
     if head:
-        yield head, held
+        yield account, head, held
 
 
 def _hides_shares(head: Line, held: list[Line]) -> bool:
@@ -88,6 +94,8 @@ def _starts_group(line: Line, head: Line | None, held: list[Line]) -> bool:
     if head and not held and head.get("BP Effect") and not line.get("BP Effect"):
         return False
     name = line.get("Instrument")
+    if head and not held and name == head.get("Instrument") and not line.get("BP Effect"):
+        return False  # RH is the name of the company, too
     return bool(re.fullmatch(r"[/$]?[A-Z0-9./]{1,7}(:[A-Z]+)?|[0-9]{3}[0-9A-Z]{6}", name))
 
 

@@ -43,7 +43,7 @@ def melted(
 
 def _split(grid: Grid) -> tuple[Cells | None, list[Cells]]:
     """The column of dates, which pandas may have left unnamed, and the other named columns."""
-    date = grid.get(*HEADINGS["closes"]["date"], "dates")
+    date = grid.get(*HEADINGS["closes"]["date"], "dates", "observation_date")
     if date is None and grid.columns and grid.keys[0] in ("", "unnamed0", "index"):
         date = grid.columns[0]
     return date, [cells for cells in grid.columns if cells.label and cells is not date]
@@ -102,13 +102,19 @@ def _read_futures(grid: Grid) -> Grid:
 
 def _has_tenors(grid: Grid) -> bool:
     date, columns = _split(grid)
-    return date is not None and bool(columns) and all(tenor_days(c.label) for c in columns)
+    return date is not None and bool(columns) and all(tenor_days(_tenor(c)) for c in columns)
+
+
+def _tenor(cells: Cells) -> str:
+    """FRED calls the Treasury's yields ``DGS3MO`` and ``DGS10``."""
+    fred = re.fullmatch("DGS([0-9]+)(MO)?", cells.label.upper())
+    return f"{fred[1]} {fred[2] or 'Yr'}" if fred else cells.label
 
 
 def _read_rates(grid: Grid) -> Grid:
     grid, date, columns = _series(grid)
     series = {
-        cells.label: {"rate": fractions(grid.select(rate=cells), "rate", "rate_unit")}
+        _tenor(cells): {"rate": fractions(grid.select(rate=cells), "rate", "rate_unit")}
         for cells in columns
     }
     grid.origin.know_units()
@@ -123,7 +129,7 @@ CLOSES = Layout(
     "wide",
     "closes",
     _read_closes,
-    unless=_own_headings("closes", "symbol", "close", "adjusted_close"),
+    unless=_own_headings("closes", "symbol", "close", "adjusted_close") + " volume settle permno",
     test=_has_symbols,
 )
 FUTURES = Layout(
