@@ -1,6 +1,6 @@
 """Every figure of docs/validation.md, from the folder of vendor data.
 
-python -m bench.validation DATA [--sets NAME ...] [--every N] [--scenarios N] [--compare] [--out DIR]
+python -m bench.validation DATA [--sets NAME ...] [--every N] [--scenarios N] [--compare]
 """
 
 import argparse

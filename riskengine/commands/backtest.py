@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from riskengine.backtest.results import Backtest
 
 _DATE = "YYYY-MM-DD"
-_MOST_ROWS = 20
+_MOST_ROWS = 10
 
 
 @command(options.MODEL_FLAGS, options.TEXT_FLAGS)
