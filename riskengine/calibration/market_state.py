@@ -1,23 +1,29 @@
 """The market on one evening: all that is needed to value a contract, and nothing about risk."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import DAYS_PER_YEAR, Float64Array, IntArray
+from riskengine.arrays import BoolArray, DateArray, Float64Array, IntArray
+from riskengine.calibration.dividends import dividend_arrays
+from riskengine.calibration.quote_vols import PROBLEMS, Problem
 from riskengine.calibration.rates import RateCurve
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.instruments.calendar import as_days
 from riskengine.instruments.catalog import Catalog
+from riskengine.instruments.futures import VIX_ROOTS, settlement_expiries
 from riskengine.instruments.listing import Listing
 from riskengine.instruments.symbols import is_adjusted
 from riskengine.notices import Notice
 
 # The symbol of notices about the rate curve.
 RATES = "$RATES"
+# That of notices about the risk of rates, which bear on bonds alone.
+BONDS = "$BONDS"
+NOT_PLAIN = PROBLEMS[Problem.FOREIGN]
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class MarketState:
     instruments: pd.DataFrame  # the user's table
     as_of: dict[str, str]  # each input's latest date
     notices: tuple[Notice, ...]
+    # By contract, what its value owes to the past: see ``Product.with_history``.
+    fixings: dict[str, Float64Array] = field(default_factory=dict)
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -66,21 +74,64 @@ class MarketState:
         payers, years, amounts = self._schedules
         return payers.get_indexer(pd.Index(symbols.astype("str"))) + 1, years, amounts
 
+    def settlements(self, roots: tuple[str, ...]) -> tuple[DateArray, Float64Array, dt.date | None]:
+        """The rising expiries and the latest prices of futures on one index, and their date."""
+        if roots not in self._settlements:
+            self._settlements[roots] = _latest_settlements(self.futures, roots)
+        return self._settlements[roots]
+
+    @cached_property
+    def priced(self) -> frozenset[str]:
+        """The tickers that have a usable price."""
+        return frozenset(self.underlyings.index[self.underlyings["problem"] == ""].tolist())
+
+    @cached_property
+    def quoted(self) -> frozenset[str]:
+        """Those that have a surface too."""
+        return self.priced & frozenset(self.surfaces.underlyings.index.tolist())
+
+    def stand_in(self, reference: str, quoted: bool = False) -> str | None:
+        """``reference`` or a plain tracker of the same that has a price, or a surface too."""
+        return self.catalog.stand_in(reference, self.quoted if quoted else self.priced)
+
+    @cached_property
+    def foreign_roots(self) -> frozenset[str]:
+        """Roots, such as those of binaries, that are quoted but are no plain options."""
+        roots = self.surfaces.quotes["root"]
+        foreign = frozenset(roots[self._foreign].unique().tolist())
+        return foreign and foreign - frozenset(roots[~self._foreign].unique().tolist())
+
+    @cached_property
+    def _foreign(self) -> BoolArray:
+        return (self.surfaces.quotes["problem"] == NOT_PLAIN).to_numpy()
+
+    @cached_property
+    def _settlements(self) -> dict[tuple[str, ...], tuple[DateArray, Float64Array, dt.date | None]]:
+        return {}
+
     @cached_property
     def _listing(self) -> tuple[IntArray, Listing]:
         quotes = self.surfaces.quotes
         adjusted = [root for root in quotes["root"].unique() if is_adjusted(root)]
-        standard = np.flatnonzero(~quotes["root"].isin(adjusted))
-        return standard, Listing(quotes.iloc[standard] if adjusted else quotes)
+        standard = np.flatnonzero(~quotes["root"].isin(adjusted) & ~self._foreign)
+        return standard, Listing(quotes.iloc[standard] if len(standard) < len(quotes) else quotes)
 
     @cached_property
     def _schedules(self) -> tuple[pd.Index, Float64Array, Float64Array]:
         """Row 0 is for the names that pay nothing."""
-        payer, payers = pd.factorize(self.dividends["symbol"].astype("str"), sort=True)
-        place = pd.Series(payer).groupby(payer).cumcount().to_numpy()
-        years = np.zeros((len(payers) + 1, place.max(initial=0) + 1))
-        amounts = np.zeros_like(years)
-        days = (as_days(self.dividends["ex_date"]) - as_days(self.date)).astype(float)
-        years[payer + 1, place] = days / DAYS_PER_YEAR
-        amounts[payer + 1, place] = self.dividends["amount"].to_numpy()
-        return pd.Index(payers), years, amounts
+        payers = pd.Index(self.dividends["symbol"].astype("str").unique()).sort_values()
+        return payers, *dividend_arrays(self.dividends, payers.insert(0, ""), self.date)
+
+
+def _latest_settlements(
+    futures: pd.DataFrame, roots: tuple[str, ...]
+) -> tuple[DateArray, Float64Array, dt.date | None]:
+    own = futures["symbol"].isin(roots).to_numpy() if len(futures) else np.zeros(0, dtype=bool)
+    if not own.any():
+        return np.zeros(0, "M8[D]"), np.zeros(0), None
+    dates = as_days(futures["date"])
+    latest = dates[own].max()
+    own = own & (dates == latest)
+    rows = futures if own.all() else futures[own]
+    expiry, first = np.unique(settlement_expiries(roots[0] in VIX_ROOTS, rows), return_index=True)
+    return expiry, rows["settlement"].to_numpy()[first], latest.item()

@@ -21,7 +21,7 @@ from riskengine.instruments.catalog import Catalog
 from riskengine.market.source import MarketSource
 
 # Raise this when a change to the code alters what is derived, so that nothing older is reused.
-METHOD = 1
+METHOD = 2
 
 
 def cache_key(*parts: object) -> str:

@@ -18,9 +18,13 @@ INDICES = {
     "VIX": "SPX",
 }
 AMERICAN_INDICES = frozenset({"OEX"})
+# Roots whose options are European, although the other options on their underlying are not.
+EUROPEAN_ROOTS = frozenset({"XEO"})
 BROAD_INDICES = frozenset({"SPX", "OEX", "NDX", "RUT", "RUI", "DJX", "MID"})
 # These belong to their reference's group, but do not track it.
 VOLATILITY_INDICES = frozenset({"VIX"})
+# The factor of VIX options: the curve of futures, with the pivots of VIX.
+VIX_FORWARDS = "VIX futures"
 # Roots whose options settle on the opening prints of their expiry date.
 AM_SETTLED_ROOTS = frozenset({"SPX", "NDX", "RUT", "RUI", "DJX", "SOX", "VIX", "VIXW"})
 

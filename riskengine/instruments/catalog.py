@@ -3,14 +3,18 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskengine.arrays import DateArray, Float64Array
 from riskengine.errors import InputError
 from riskengine.instruments import builtin
 from riskengine.instruments.builtin import AM_SETTLED_ROOTS
+from riskengine.instruments.deliverables import parse_deliverable
+from riskengine.instruments.futures import FUTURES, VIX_ROOTS, FutureTerms
 
 __all__ = ["AM_SETTLED_ROOTS", "Catalog", "Instrument"]
 
@@ -36,9 +40,14 @@ class Catalog:
         self, instruments: pd.DataFrame | None = None, date: dt.date | None = None
     ) -> None:
         self._known = dict(_built_in())
+        self._stated: dict[str, dict[str, Any]] = {}
+        # Each fund's earlier leverages, with the day on which each one ended.
+        self._former: dict[str, list[tuple[float, np.datetime64]]] = {}
         for symbol, (leverage, changed) in builtin.FORMER_LEVERAGE.items():
             if date is not None and date < dt.date.fromisoformat(changed):
                 self._known[symbol] = replace(self._known[symbol], leverage=leverage)
+            else:
+                self._former[symbol] = [(leverage, np.datetime64(changed))]
         if instruments is not None and len(instruments):
             self._override(instruments, date)
 
@@ -65,7 +74,11 @@ class Catalog:
 
     def stand_in(self, reference: str, available: Iterable[str]) -> str | None:
         """``reference`` if it is available, or else the best unleveraged tracker of the same."""
-        among = available if isinstance(available, set | dict | pd.Index) else set(available)
+        among = (
+            available
+            if isinstance(available, set | frozenset | dict | pd.Index)
+            else set(available)
+        )
         if reference in among:
             return reference
         if not self._follows_group(reference):
@@ -86,10 +99,58 @@ class Catalog:
         ]
         return int(np.prod(signs))
 
+    def stated(self, *kinds: str) -> dict[str, dict[str, Any]]:
+        """The cells that the instruments table fills for each symbol of these kinds, or of any."""
+        return {s: row for s, row in self._stated.items() if not kinds or row["kind"] in kinds}
+
+    @cached_property
+    def futures(self) -> dict[str, FutureTerms]:
+        """The roots of futures: the usual ones, and those in the instruments table."""
+        futures = dict(FUTURES)
+        for symbol, row in self.stated("future").items():
+            root = "/" + symbol.lstrip("/")
+            usual = futures.get(root, FutureTerms("", np.nan))
+            if index := row.get("tracks", usual.index):
+                futures[root] = FutureTerms(index, row.get("multiplier", usual.multiplier))
+        return futures
+
+    @cached_property
+    def daily_funds(self) -> tuple[str, ...]:
+        """The funds that reset each day to a multiple of their reference, VIX funds included."""
+        return _usual_daily_funds() if not self._stated else self._daily_funds()
+
+    @cached_property
+    def vix_funds(self) -> tuple[str, ...]:
+        """The funds that hold VIX futures."""
+        return tuple(s for s in self.daily_funds if self[s].tracks in _VOLATILITY)
+
+    def exposure(self, symbol: str) -> tuple[str, float]:
+        """The first of a fund's references that is no such fund, and its leverage on that."""
+        leverage = 1.0
+        for name in self.lineage(symbol):
+            if name not in self.daily_funds:
+                break
+            leverage *= self[name].leverage
+        return ("VIX" if name in VIX_ROOTS else name), leverage
+
+    def leverages(self, symbol: str, dates: DateArray) -> Float64Array:
+        """The leverage of ``exposure`` on each of these past dates."""
+        today = self.exposure(symbol)[1]
+        leverage = np.full(len(dates), today)
+        for former, ended in reversed(self._former.get(symbol, [])):
+            leverage[dates < ended] = today * former / self[symbol].leverage
+        return leverage
+
     @staticmethod
     def is_volatility_index(symbol: str) -> bool:
         """Whether the symbol belongs to its reference's group without tracking it, as VIX does."""
         return symbol in builtin.VOLATILITY_INDICES
+
+    def _daily_funds(self) -> tuple[str, ...]:
+        held = ((s, terms) for s, terms in self._known.items() if terms.kind in ("fund", "stock"))
+        return tuple(
+            sorted(s for s, t in held if t.tracks and (t.leverage != 1 or t.tracks in _VOLATILITY))
+        )
 
     def _follows_group(self, symbol: str) -> bool:
         return all(
@@ -108,17 +169,31 @@ class Catalog:
         if date is not None:
             instruments = instruments[~(instruments["since"] > pd.Timestamp(date))]
         for row in instruments.sort_values("since", na_position="first").to_dict("records"):
-            given = {
-                name: row[name]
-                for name in ("kind", "style", "multiplier", "tracks", "leverage")
-                if pd.notna(row[name]) and row[name] != ""
-            }
+            symbol = row["symbol"]
+            cells = {str(name): cell for name, cell in row.items() if pd.notna(cell) and cell != ""}
+            self._stated[symbol] = self._stated.get(symbol, {"kind": ""}) | cells
+            given = {name: cells[name] for name in vars(_STOCK) if name in cells}
+            # An adjusted contract belongs with the first security that it delivers.
+            if (basket := parse_deliverable(cells.get("deliverable", ""))) and basket.shares:
+                first = next(iter(basket.shares))
+                given |= {"tracks": first} if first != symbol else {}
+            if "leverage" in given and "since" not in cells:
+                self._former.pop(symbol, None)
+            elif "leverage" in given and symbol in self._known:
+                ended = np.datetime64(cells["since"].date())
+                self._former.setdefault(symbol, []).append((self[symbol].leverage, ended))
             unknown = _INDEX if row["kind"] == "index" else _STOCK
-            self._known[row["symbol"]] = replace(self._known.get(row["symbol"], unknown), **given)
+            self._known[symbol] = replace(self._known.get(symbol, unknown), **given)
 
 
 _STOCK = Instrument()
 _INDEX = Instrument("index", "european")
+_VOLATILITY = frozenset({*builtin.VOLATILITY_INDICES, *VIX_ROOTS})
+
+
+@cache
+def _usual_daily_funds() -> tuple[str, ...]:
+    return tuple(sorted(fund for funds in builtin.LEVERAGED_FUNDS.values() for fund in funds))
 
 
 @cache
@@ -132,4 +207,5 @@ def _built_in() -> dict[str, Instrument]:
     for tracks, leveraged in builtin.LEVERAGED_FUNDS.items():
         for fund, leverage in leveraged.items():
             known[fund] = Instrument("fund", tracks=tracks, leverage=leverage)
-    return known
+    curve = Instrument("future", "european", tracks="VIX")
+    return known | dict.fromkeys([*VIX_ROOTS, builtin.VIX_FORWARDS], curve)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import BoolArray, IntArray
-from riskengine.instruments.builtin import AM_SETTLED_ROOTS
+from riskengine.instruments.builtin import AM_SETTLED_ROOTS, EUROPEAN_ROOTS
 from riskengine.instruments.calendar import as_days
 
 _STRIKE_BITS, _EXPIRY_BITS = 28, 16
@@ -13,8 +13,8 @@ _STRIKE_BITS, _EXPIRY_BITS = 28, 16
 class Listing:
     """An index over a table with ``underlying, root, expiry, strike, right``.
 
-    Roots of one underlying differ only in whether they settle at the open. Leave adjusted roots
-    out of both tables.
+    Roots of one underlying differ only in whether they settle at the open, or are European
+    beside American ones. Leave adjusted roots out of both tables.
     """
 
     def __init__(self, options: pd.DataFrame) -> None:
@@ -56,7 +56,8 @@ class Listing:
         strike = np.round(np.where(listable, thousandths, 0)).astype(np.int64)
         keys = (((name << _EXPIRY_BITS) + expiry) << _STRIKE_BITS) + strike
         is_call = (options["right"] == "C").to_numpy()
-        return np.where(listable, keys * 4 + is_call * 2 + at_open, -1)
+        european = options["root"].isin(EUROPEAN_ROOTS).to_numpy()
+        return np.where(listable, keys * 8 + european * 4 + is_call * 2 + at_open, -1)
 
 
 def _at_open(options: pd.DataFrame) -> BoolArray:

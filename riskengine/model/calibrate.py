@@ -52,13 +52,16 @@ def calibrate_date(feeds: Feeds, date: dt.date) -> RiskModel:
     market = feeds.market(date)
     if (market.underlyings["problem"] != "").all():
         raise InputError(f"no underlying has a usable price on {date}")
+    for product in PRODUCTS.values():
+        market = product.with_history(market, feeds)
     inputs = Factors(feeds.history(market))
     for product in PRODUCTS.values():
         inputs = product.add_factors(inputs, market, feeds)
     factors = fit_factors(inputs.history, feeds.settings.model)
     notices = (*market.notices, *inputs.notices, *factors.notices)
-    leaders = _leaders(market, factors, inputs.links)
-    return RiskModel(market, factors, inputs.links, leaders, notices, feeds.settings, "")
+    links = _grounded(inputs.links, factors)
+    leaders = _leaders(market, factors, links) | inputs.leaders
+    return RiskModel(market, factors, links, leaders, notices, feeds.settings, "")
 
 
 def trading_dates(source: MarketSource) -> np.ndarray:
@@ -89,6 +92,16 @@ def model_fingerprint(source: MarketSource, date: dt.date, settings: Settings) -
     """A digest of every input and setting on which the model of ``date`` depends."""
     inputs = [source.fingerprint(t, None, None if t in _SCHEDULED else date) for t in MARKET_TABLES]
     return cache_key(date, inputs, settings.model.model_dump(), settings.data.model_dump())
+
+
+def _grounded(links: dict[str, Link], factors: FactorModel) -> dict[str, Link]:
+    """The links whose sources all have scenarios, of their own or through other links."""
+    kept = {
+        symbol: link
+        for symbol, link in links.items()
+        if all(source in factors or source in links for source in link.sources)
+    }
+    return kept if len(kept) == len(links) else _grounded(kept, factors)
 
 
 def _leaders(

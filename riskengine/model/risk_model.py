@@ -10,7 +10,7 @@ import pandas as pd
 from pivots.scheme import SCHEMES, Scheme
 from riskengine.arrays import DAYS_PER_YEAR
 from riskengine.calibration.factor_model import FactorModel
-from riskengine.calibration.market_state import MarketState
+from riskengine.calibration.market_state import BONDS, RATES, MarketState
 from riskengine.calibration.simulator import Simulator
 from riskengine.instruments.calendar import add_sessions
 from riskengine.notices import Notice
@@ -91,5 +91,7 @@ class RiskModel:
 
     def notice_symbols(self, factor: str) -> list[str]:
         """The symbols whose notices bear on a contract that moves with ``factor``."""
-        link = self.links.get(factor)
-        return [factor, *([] if link is None else link.sources)]
+        if factor == RATES:
+            return [RATES, BONDS]
+        sources = self.links[factor].sources if factor in self.links else ()
+        return [factor, *(symbol for source in sources for symbol in self.notice_symbols(source))]

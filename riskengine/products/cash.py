@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import BoolArray, Float64Array, IntArray
+from riskengine.arrays import Float64Array, IntArray
 from riskengine.calibration.feeds import Feeds
 from riskengine.calibration.market_state import MarketState
 from riskengine.products.moves import Scenarios
@@ -24,11 +24,9 @@ class CashPricer:
 
 class Cash(Product):
     name = "cash"
+    kinds = ("cash",)
     derivative = False
     on_grid = True
-
-    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
-        return (terms["kind"] == "cash").to_numpy()
 
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         ones = dict.fromkeys(["mark", "multiplier", "value", "exposure"], 1.0)

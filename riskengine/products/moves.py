@@ -36,10 +36,14 @@ class Link(Protocol):
 
 @dataclass(frozen=True)
 class Leader:
-    """The ticker whose price orders a group's scenarios, and -1 if it moves against the group."""
+    """The ticker whose price orders a group's scenarios, and -1 if it moves against the group.
+
+    For a curve, ``row`` is the factor that stands for its price.
+    """
 
     symbol: str
     direction: int
+    row: int = 0
 
 
 class Scenarios:
@@ -85,5 +89,5 @@ class Scenarios:
     def orders(self, group: str) -> tuple[IntArray, IntArray]:
         """A group's scenarios in the order of its price move, and shuffled. Each is (count,)."""
         leader = self.leaders.get(group, Leader(group, 1))
-        price_moves = np.float32(leader.direction) * self.moves(leader.symbol)[0]
+        price_moves = np.float32(leader.direction) * self.moves(leader.symbol)[leader.row]
         return price_order(price_moves), shuffle_order(self.seed, group, self.count)

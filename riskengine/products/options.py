@@ -1,4 +1,7 @@
-"""European and American options on stocks, funds and indices: listed, unlisted or rolling."""
+"""European and American options on stocks, funds and indices: listed, unlisted or rolling.
+
+Options on anything else subclass ``Options``, and say where their forward and smile come from.
+"""
 
 from dataclasses import dataclass
 
@@ -8,19 +11,20 @@ import pandas as pd
 from pivots.smile import log_moneyness_at_delta, smile_vol
 from riskengine.arrays import BoolArray, Float64Array, IntArray, TextArray
 from riskengine.calibration.feeds import Feeds
-from riskengine.calibration.market_state import MarketState
+from riskengine.calibration.market_state import NOT_PLAIN, MarketState
 from riskengine.calibration.marks import expiry_years
+from riskengine.instruments.builtin import EUROPEAN_ROOTS
 from riskengine.instruments.calendar import as_days, shift_sessions
 from riskengine.instruments.symbols import is_adjusted, option_symbols
 from riskengine.pricing import vanilla
-from riskengine.pricing.repricing import reprice
+from riskengine.pricing.repricing import Moves, prepare_moves, reprice
 from riskengine.pricing.terms import OptionTerms
 from riskengine.products.moves import Scenarios
-from riskengine.products.product import Changes, Product, first_problem
+from riskengine.products.product import TERMS, Changes, Pricer, Product, first_problem
 
-_SMILE = ["smile_a", "smile_b", "smile_rho", "smile_m", "smile_sigma"]
-# What ``value`` works out for each option, and keeps in its row.
-_VALUED = ["american", "spot", "years", "rate", "carry", "vol", *_SMILE]
+SMILE = ["smile_a", "smile_b", "smile_rho", "smile_m", "smile_sigma"]
+NO_SURFACE = "no usable option quotes or surface within data.max_quote_age"
+_QUOTE = ["root", "style", "multiplier", "implied_vol", "bid", "ask", "volume", "open_interest"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,16 @@ class OptionPricer:
     smile: Float64Array
     mark: Float64Array
 
+    @classmethod
+    def of(cls, contracts: pd.DataFrame, market: MarketState) -> "OptionPricer":
+        return cls(
+            contracts["factor"].to_numpy(dtype=str),
+            option_terms(contracts, market),
+            contracts["vol"].to_numpy(),
+            np.ascontiguousarray(contracts[SMILE].to_numpy()),
+            contracts["mark"].to_numpy(),
+        )
+
     def take(self, rows: IntArray) -> "OptionPricer":
         terms = self.terms.take(rows)
         return OptionPricer(
@@ -40,36 +54,54 @@ class OptionPricer:
         )
 
     def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
-        moves, some = scenarios.option_moves(str(self.symbol[rows[0]])), self.take(rows)
+        return self._under(rows, scenarios.option_moves(str(self.symbol[rows[0]])), scenarios)
+
+    def changes_at(self, rows: IntArray, price_moves: np.ndarray, scenarios: Scenarios) -> Changes:
+        """With these log moves of the forward, and the factor's own pivots."""
+        pivots = scenarios.moves(str(self.symbol[rows[0]]))[1:]
+        moves = prepare_moves(price_moves, pivots if len(pivots) else None, scenarios.scheme)
+        return self._under(rows, moves, scenarios)
+
+    def _under(self, rows: IntArray, moves: Moves, scenarios: Scenarios) -> Changes:
+        some = self.take(rows)
         values = reprice(some.terms, some.vol, some.smile, some.mark, moves, scenarios.years)
         return Changes(values, moves.order)
 
 
+@dataclass(frozen=True)
+class Basis:
+    """What some options are written on. ``smile`` is (options, 5), and the rest (options,)."""
+
+    factor: pd.Series | str
+    spot: Float64Array
+    smile: Float64Array
+    carry: Float64Array
+    fallback: np.ndarray | None = None
+
+
 class Options(Product):
     name = "option"
+    kinds: tuple[str, ...] = ("option",)
     on_grid = True
     minimum_charge = True
 
-    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
-        return (terms["kind"] == "option").to_numpy()
-
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         terms = _with_expiries(terms, market)
-        problem = _problems(terms, market)
+        own = self.problems(terms, market)
+        problem = first_problem(
+            (as_days(terms["expiry"]) < as_days(market.date), f"it expired before {market.date}"),
+            (own != "", pd.Series(own, dtype=object)),
+            (np.full(len(terms), bool(market.rate_problem)), market.rate_problem),
+        )
+        if (problem == "").all():
+            return self.marked(terms, market)
         refused = terms[problem != ""].assign(problem=problem[problem != ""])
         if len(refused) == len(terms):
             return refused
-        valued = _marked(terms[problem == ""], market)
-        return pd.concat([valued, refused]) if len(refused) else valued
+        return pd.concat([self.marked(terms[problem == ""], market), refused])
 
-    def pricer(self, contracts: pd.DataFrame, market: MarketState) -> OptionPricer:
-        return OptionPricer(
-            contracts["factor"].to_numpy(dtype=str),
-            _option_terms(contracts, market),
-            contracts["vol"].to_numpy(),
-            np.ascontiguousarray(contracts[_SMILE].to_numpy()),
-            contracts["mark"].to_numpy(),
-        )
+    def pricer(self, contracts: pd.DataFrame, market: MarketState) -> Pricer:
+        return OptionPricer.of(contracts, market)
 
     def realised(
         self, contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
@@ -79,111 +111,156 @@ class Options(Product):
         worth = np.full(len(contracts), np.nan)
         for end in np.unique(ends):
             rows = ends == end
-            worth[rows] = _worth(contracts[rows], today, feeds.market(end.item()), feeds)
+            worth[rows] = self._worth(
+                contracts[TERMS][rows], today, feeds.market(end.item()), feeds
+            )
         return np.asarray(worth - contracts["mark"].to_numpy())
 
     def listed(self, market: MarketState) -> pd.DataFrame:
+        """The plain product lists the chains for all its subclasses."""
+        if self.name != Options.name:
+            return super().listed(market)
         columns = ["underlying", "root", "expiry", "strike", "right"]
         return market.surfaces.quotes[columns].assign(kind="option")
 
     def greeks(self, contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
-        greeks = vanilla.greeks(_option_terms(contracts, market), contracts["vol"].to_numpy())
+        greeks = vanilla.greeks(option_terms(contracts, market), contracts["vol"].to_numpy())
         names = ("delta", "gamma", "vega", "theta")
         return pd.DataFrame({name: getattr(greeks, name) for name in names}, contracts.index)
 
+    def problems(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
+        """Why each option's underlying or smile cannot be had, or an empty string."""
+        symbol = terms["underlying"]
+        roots = terms["root"].unique().tolist()
+        no_price = market.price_problems(symbol)
+        return first_problem(
+            (
+                among(terms["root"], [root for root in roots if is_adjusted(root)]),
+                "an adjusted contract, whose deliverable the instruments table does not give",
+            ),
+            (among(terms["root"], market.foreign_roots), f"its quotes show that it is {NOT_PLAIN}"),
+            (no_price != "", pd.Series(no_price, dtype=object)),
+            (pd.isna(self.quote_dates(terms, market)), f"its underlying has {NO_SURFACE}"),
+        )
 
-def _with_expiries(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
-    """Rolling options get their expiry, and no root: no exchange lists them."""
-    rolling = terms["expiry"].isna().to_numpy()
-    if not rolling.any():
-        return terms
-    days = np.round(np.nan_to_num(terms["days"].to_numpy())).astype("m8[D]")
-    expiry = np.where(rolling, as_days(market.date) + days, as_days(terms["expiry"]))
-    return terms.assign(
-        expiry=expiry.astype("M8[s]"), root=terms["root"].astype("str").mask(rolling, "")
-    )
+    def basis(self, terms: pd.DataFrame, years: Float64Array, market: MarketState) -> Basis:
+        symbol = terms["underlying"]
+        smile, carry = market.surfaces.smile_at(symbol.to_numpy(dtype=str), years)
+        return Basis(symbol, market.lookup("spot", symbol), smile, carry)
+
+    def quote_dates(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
+        """The date of the quotes behind each option's smile, or NaT."""
+        return market.lookup("quote_date", terms["underlying"])
+
+    def closes(self, terms: pd.DataFrame, market: MarketState) -> Float64Array:
+        """What each option would settle against on this date. NaN without that day's own price."""
+        symbol = terms["underlying"]
+        fresh = as_days(market.lookup("price_date", symbol)) == as_days(market.date)
+        return np.where(fresh, market.lookup("spot", symbol), np.nan)
+
+    def usual_terms(self, terms: pd.DataFrame, market: MarketState) -> tuple[BoolArray, np.ndarray]:
+        """Whether each option is American, and its multiplier, where no quote says."""
+        symbol = terms["underlying"]
+        return market.lookup("style", symbol) != "european", market.lookup("multiplier", symbol)
+
+    def quote_rows(self, terms: pd.DataFrame, market: MarketState) -> IntArray:
+        return market.quote_rows(terms)
+
+    def own_vols(self, valued: pd.DataFrame, row: IntArray, market: MarketState) -> Float64Array:
+        """The implied vols of these rows of the quotes; NaN for -1, or without a usable mark."""
+        return quoted_column("implied_vol", row, market)
+
+    def marked(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
+        """Each option at its own implied vol where it has a usable mark, else at the smile's."""
+        rolling = (terms["root"] == "").to_numpy()
+        row = np.where(rolling, -1, self.quote_rows(terms, market))
+        quote = market.surfaces.quotes[_QUOTE].reset_index(drop=True).reindex(row)
+        listed = row >= 0
+
+        root = np.where(listed, quote["root"].to_numpy(object), terms["root"].to_numpy(object))
+        american, usual_multiplier = self.usual_terms(terms, market)
+        american = np.where(listed, (quote["style"] != "european").to_numpy(), american)
+        years = np.maximum(expiry_years(market.date, as_days(terms["expiry"]), root), 0)
+        basis = self.basis(terms, years, market)
+        valued = _with_columns(
+            terms,
+            american=american & ~among(terms["root"], EUROPEAN_ROOTS),
+            spot=basis.spot,
+            years=years,
+            rate=market.curve.at(years),
+            carry=basis.carry,
+            **dict(zip(SMILE, basis.smile.T, strict=True)),
+        )
+        forward = option_terms(valued, market).forward
+        valued["strike"] = strike = _strikes(valued, basis.smile, forward)
+
+        own_vol = self.own_vols(valued, row, market)
+        fresh = as_days(self.quote_dates(terms, market)) == as_days(market.date)
+        quoted = fresh & np.isfinite(own_vol)
+        vol = np.where(quoted, own_vol, smile_vol(basis.smile, np.log(strike / forward)))
+        mark = vanilla.price(option_terms(valued, market), vol)
+
+        multiplier = terms["multiplier"].to_numpy()
+        for default in (quote["multiplier"].to_numpy(dtype=float), usual_multiplier):
+            multiplier = np.where(np.isnan(multiplier), default, multiplier)
+        fallback = first_problem(
+            (as_days(terms["expiry"]) == as_days(market.date), "expiring today, and taken as open"),
+            (listed & ~quoted, "without a usable mark, and valued from the smile"),
+            (~listed & ~rolling, "not in the day's chain, and valued from the surface"),
+        )
+        if basis.fallback is not None:
+            fallback = np.where(basis.fallback != "", basis.fallback, fallback)
+        named = np.where(rolling, terms["underlying"].to_numpy(object), root)
+        bid, ask = (quote[side].to_numpy(dtype=float) for side in ("bid", "ask"))
+        return _with_columns(
+            valued,
+            contract=option_symbols(named, terms["expiry"], strike, terms["right"]),
+            factor=basis.factor,
+            vol=vol,
+            mark=mark,
+            multiplier=multiplier,
+            value=mark * multiplier,
+            exposure=basis.spot * multiplier,
+            spread=np.where((ask > 0) & (ask >= bid), ask - bid, np.nan),
+            volume=quote["volume"].to_numpy(dtype=float),
+            open_interest=quote["open_interest"].to_numpy(dtype=float),
+            problem="",
+            fallback=fallback,
+        )
+
+    def _worth(
+        self, terms: pd.DataFrame, today: MarketState, then: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        """What one of today's units is worth on a later date, by that date's own data alone."""
+        day = as_days(then.date)
+        shares = feeds.split_ratios(terms["underlying"], today, then)
+        after_split = terms.assign(strike=terms["strike"] / shares)
+
+        close = self.closes(after_split, then)
+        gain = close - after_split["strike"].to_numpy()
+        worth = np.maximum(np.where(terms["right"] == "C", gain, -gain), 0)
+        alive = shift_sessions(terms["expiry"], 0) > day
+        worth[alive] = np.nan
+        quoted = alive & np.isfinite(close) & (as_days(self.quote_dates(terms, then)) == day)
+        quoted &= (self.problems(after_split, then) == "") & (not then.rate_problem)
+        if quoted.any():
+            worth[quoted] = self.marked(after_split[quoted], then)["mark"].to_numpy()
+        return np.asarray(worth * shares)
 
 
-def _problems(terms: pd.DataFrame, market: MarketState) -> np.ndarray:
-    symbol = terms["underlying"]
-    adjusted = [root for root in terms["root"].unique() if is_adjusted(root)]
-    no_price = market.price_problems(symbol)
-    return first_problem(
-        (
-            terms["root"].isin(adjusted),
-            "an adjusted contract, whose deliverable the instruments table does not give",
-        ),
-        (as_days(terms["expiry"]) < as_days(market.date), f"it expired before {market.date}"),
-        (no_price != "", pd.Series(no_price, dtype=object)),
-        (
-            pd.isna(market.lookup("quote_date", symbol)),
-            "its underlying has no usable option quotes or surface within data.max_quote_age",
-        ),
-        (np.full(len(terms), bool(market.rate_problem)), market.rate_problem),
-    )
+def among(column: pd.Series, values: list[str] | frozenset[str]) -> BoolArray:
+    """``isin``, at no cost when there are no values."""
+    return column.isin(values).to_numpy() if values else np.zeros(len(column), dtype=bool)
 
 
-def _marked(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
-    """Each option at its own implied vol where it has a usable mark, else at the smile's."""
-    symbol, rolling = terms["underlying"], (terms["root"] == "").to_numpy()
-    row = np.where(rolling, -1, market.quote_rows(terms))
-    quote = market.surfaces.quotes[["root", "style", "multiplier", "implied_vol"]]
-    quote = quote.reset_index(drop=True).reindex(row)
-    listed = row >= 0
-
-    root = np.where(listed, quote["root"].to_numpy(object), terms["root"].to_numpy(object))
-    style = np.where(listed, quote["style"].to_numpy(object), market.lookup("style", symbol))
-    years = np.maximum(expiry_years(market.date, as_days(terms["expiry"]), root), 0)
-    smile, carry = market.surfaces.smile_at(symbol.to_numpy(dtype=str), years)
-    valued = terms.assign(
-        american=style != "european",
-        spot=market.lookup("spot", symbol),
-        years=years,
-        rate=market.curve.at(years),
-        carry=carry,
-        **dict(zip(_SMILE, smile.T, strict=True)),
-    )
-    forward = _option_terms(valued, market).forward
-    valued["strike"] = strike = _strikes(valued, smile, forward)
-
-    own_vol = quote["implied_vol"].to_numpy(dtype=float)
-    fresh = as_days(market.lookup("quote_date", symbol)) == as_days(market.date)
-    quoted = fresh & np.isfinite(own_vol)
-    vol = np.where(quoted, own_vol, smile_vol(smile, np.log(strike / forward)))
-    mark = vanilla.price(_option_terms(valued, market), vol)
-
-    multiplier = terms["multiplier"].to_numpy()
-    for default in (quote["multiplier"].to_numpy(dtype=float), market.lookup("multiplier", symbol)):
-        multiplier = np.where(np.isnan(multiplier), default, multiplier)
-    fallback = first_problem(
-        (as_days(terms["expiry"]) == as_days(market.date), "expiring today, and taken as open"),
-        (listed & ~quoted, "without a usable mark, and valued from the smile"),
-        (~listed & ~rolling, "not in the day's chain, and valued from the surface"),
-    )
-    named = np.where(rolling, symbol.to_numpy(object), root)
-    return valued.assign(
-        contract=option_symbols(named, terms["expiry"], strike, terms["right"]),
-        factor=symbol,
-        vol=vol,
-        mark=mark,
-        multiplier=multiplier,
-        value=mark * multiplier,
-        exposure=valued["spot"] * multiplier,
-        problem="",
-        fallback=fallback,
-    )
+def quoted_column(name: str, row: IntArray, market: MarketState) -> Float64Array:
+    """A column of the quotes at these rows, with NaN for -1."""
+    values = np.full(len(row), np.nan)
+    values[row >= 0] = market.surfaces.quotes[name].to_numpy()[row[row >= 0]]
+    return values
 
 
-def _strikes(valued: pd.DataFrame, smile: Float64Array, forward: Float64Array) -> Float64Array:
-    """The given strike, else the one at a rolling option's moneyness or call delta."""
-    strike = np.array(valued["strike"].fillna(valued["moneyness"] * valued["spot"]))
-    if (rows := np.flatnonzero(np.isnan(strike))).size:
-        years, delta = valued["years"].to_numpy()[rows], valued["delta"].to_numpy()[rows] / 100
-        strike[rows] = forward[rows] * np.exp(log_moneyness_at_delta(smile[rows], years, delta))
-    return strike
-
-
-def _option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
+def option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
     schedule, dividend_years, dividend_amounts = market.dividend_table(valued["underlying"])
     return OptionTerms(
         is_call=(valued["right"] == "C").to_numpy(),
@@ -199,20 +276,28 @@ def _option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
     )
 
 
-def _worth(
-    contracts: pd.DataFrame, today: MarketState, then: MarketState, feeds: Feeds
-) -> Float64Array:
-    """What one of today's units is worth on a later date, by that date's own data alone."""
-    symbol, day = contracts["underlying"], as_days(then.date)
-    shares = feeds.split_ratios(symbol, today, then)
-    after_split = contracts.drop(columns=_VALUED).assign(strike=contracts["strike"] / shares)
+def _with_columns(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    """``assign``, several times as fast for many columns."""
+    added = pd.DataFrame(columns, frame.index, copy=False)
+    return pd.concat([frame.drop(columns=[c for c in columns if c in frame]), added], axis=1)
 
-    gain = then.lookup("spot", symbol) - after_split["strike"].to_numpy()
-    worth = np.maximum(np.where(contracts["right"] == "C", gain, -gain), 0)
-    alive = shift_sessions(contracts["expiry"], 0) > day
-    worth[alive] = np.nan
-    quoted = alive & (as_days(then.lookup("quote_date", symbol)) == day)
-    quoted &= _problems(after_split, then) == ""
-    if quoted.any():
-        worth[quoted] = _marked(after_split[quoted], then)["mark"].to_numpy()
-    return np.where(as_days(then.lookup("price_date", symbol)) == day, worth * shares, np.nan)
+
+def _with_expiries(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
+    """Rolling options get their expiry, and no root: no exchange lists them."""
+    rolling = terms["expiry"].isna().to_numpy()
+    if not rolling.any():
+        return terms
+    days = np.round(np.nan_to_num(terms["days"].to_numpy())).astype("m8[D]")
+    expiry = np.where(rolling, as_days(market.date) + days, as_days(terms["expiry"]))
+    return terms.assign(
+        expiry=expiry.astype("M8[s]"), root=terms["root"].astype("str").mask(rolling, "")
+    )
+
+
+def _strikes(valued: pd.DataFrame, smile: Float64Array, forward: Float64Array) -> Float64Array:
+    """The given strike, else the one at a rolling option's moneyness or call delta."""
+    strike = np.array(valued["strike"].fillna(valued["moneyness"] * valued["spot"]))
+    if (rows := np.flatnonzero(np.isnan(strike))).size:
+        years, delta = valued["years"].to_numpy()[rows], valued["delta"].to_numpy()[rows] / 100
+        strike[rows] = forward[rows] * np.exp(log_moneyness_at_delta(smile[rows], years, delta))
+    return strike

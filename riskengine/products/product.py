@@ -1,6 +1,7 @@
 """What the margin code asks of a product. It knows nothing else about any of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
@@ -12,7 +13,7 @@ from riskengine.calibration.feeds import Feeds
 from riskengine.calibration.history import History
 from riskengine.calibration.market_state import MarketState
 from riskengine.notices import Notice
-from riskengine.products.moves import Link, Scenarios
+from riskengine.products.moves import Leader, Link, Scenarios
 
 # The columns of the positions table that say what is held, as against by whom and how much.
 TERMS = [
@@ -57,12 +58,30 @@ class Factors:
     history: History
     links: dict[str, Link] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    leaders: dict[str, Leader] = field(default_factory=dict)
+
+    def adding(
+        self,
+        history: History | None = None,
+        links: Mapping[str, Link] | None = None,
+        notices: Iterable[Notice] = (),
+        leaders: Mapping[str, Leader] | None = None,
+    ) -> "Factors":
+        """With this history instead, and with these links, notices and leaders too."""
+        return Factors(
+            history or self.history,
+            {**self.links, **(links or {})},
+            (*self.notices, *notices),
+            {**self.leaders, **(leaders or {})},
+        )
 
 
 class Product(ABC):
     """One kind of holding. Every method works on many rows at once."""
 
     name: str
+    # The kinds of position among which it may claim some.
+    kinds: tuple[str, ...]
     # Whether its value rests on more than a ticker's price: on vols, rates or dividends.
     derivative = True
     # Whether TIMS has a rule for it: repricing on a grid of price moves. If not, it is unpriced.
@@ -70,9 +89,9 @@ class Product(ABC):
     # Whether TIMS charges its minimum for each contract, as for options and futures.
     minimum_charge = False
 
-    @abstractmethod
-    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
-        """Which rows of ``TERMS`` are of this product."""
+    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray | bool:
+        """Which rows of ``TERMS``, if they are of its kinds, are of this product."""
+        return True
 
     @abstractmethod
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
@@ -87,7 +106,8 @@ class Product(ABC):
         ``problem``     why it cannot be valued, or empty
         ``fallback``    what stood in for a missing input, or empty
 
-        A product may add columns for its own later use.
+        For the cost of liquidation it may add ``spread``, the ask less the bid of one unit, and
+        the day's ``volume`` and ``open_interest``. It may add any others for its own later use.
         """
 
     @abstractmethod
@@ -108,6 +128,10 @@ class Product(ABC):
         """For one unit: delta and gamma in shares, vega for a vol point, theta for a day."""
         flat = {"delta": 0.0, "gamma": 0.0, "vega": 0.0, "theta": 0.0}
         return pd.DataFrame(flat, index=contracts.index)
+
+    def with_history(self, market: MarketState, feeds: Feeds) -> MarketState:
+        """The market, with whatever ``value`` must know of earlier dates, as in ``fixings``."""
+        return market
 
     def add_factors(self, factors: Factors, market: MarketState, feeds: Feeds) -> Factors:
         """Add the risk factors and links that this product needs."""

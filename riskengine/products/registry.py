@@ -5,15 +5,32 @@ import pandas as pd
 
 from riskengine.calibration.market_state import MarketState
 from riskengine.market.schema import conform
+from riskengine.products.adjusted import AdjustedOptions
+from riskengine.products.bonds import Bonds
 from riskengine.products.cash import Cash
+from riskengine.products.fund_options import FundOptions
+from riskengine.products.future_options import FutureOptions
+from riskengine.products.index_futures import IndexFutures
 from riskengine.products.options import Options
 from riskengine.products.product import TERMS, Product
 from riskengine.products.stocks import Stocks
+from riskengine.products.variance_swaps import VarianceSwaps
+from riskengine.products.vix_futures import VixFutures
+from riskengine.products.vix_options import VixOptions
 
 # The first product to claim a holding gets it, so the special ones come first.
-PRODUCTS: dict[str, Product] = {product.name: product for product in (Cash(), Options(), Stocks())}
+# They add their factors in this order too: the VIX curve before the funds that it drives.
+PRODUCTS: dict[str, Product] = {
+    product.name: product
+    for product in (
+        *(Cash(), VixFutures(), IndexFutures(), FutureOptions()),
+        *(VixOptions(), AdjustedOptions(), FundOptions(), Options()),
+        *(VarianceSwaps(), Bonds(), Stocks()),
+    )
+}
 
 _NUMBERS = ["mark", "multiplier", "value", "exposure"]
+LIQUIDITY = ["spread", "volume", "open_interest"]
 _TEXTS = ["product", "contract", "factor", "problem", "fallback"]
 
 
@@ -21,10 +38,13 @@ def value_contracts(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
     """``Product.value`` for any rows, in their order, with ``product`` and ``derivative``."""
     parts = []
     unclaimed = np.ones(len(terms), dtype=bool)
+    code, kinds = pd.factorize(terms["kind"])
+    of_kind = {kind: code == i for i, kind in enumerate(kinds)}
     for name, product in PRODUCTS.items():
-        if not unclaimed.any():
-            break
-        claimed = unclaimed & product.claims(terms, market)
+        own = [of_kind[kind] for kind in product.kinds if kind in of_kind]
+        if not own or not (claimed := unclaimed & np.any(own, axis=0)).any():
+            continue
+        claimed &= product.claims(terms, market)
         if claimed.any():
             parts.append(product.value(terms[claimed], market).assign(product=name))
             unclaimed &= ~claimed
@@ -33,7 +53,7 @@ def value_contracts(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         kind = rest["kind"].astype("str").str.replace("_", " ")
         parts.append(rest.assign(problem="there is no way to value this " + kind))
     contracts = pd.concat(parts).reindex(terms.index)
-    for column in _NUMBERS:
+    for column in (*_NUMBERS, *LIQUIDITY):
         contracts[column] = contracts[column].astype(float) if column in contracts else np.nan
     for column in _TEXTS:
         contracts[column] = (

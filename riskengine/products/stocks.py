@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import BoolArray, Float64Array, IntArray, TextArray
+from riskengine.arrays import Float64Array, IntArray, TextArray
 from riskengine.calibration.feeds import Feeds
 from riskengine.calibration.market_state import MarketState
 from riskengine.products.moves import Scenarios
@@ -29,11 +29,9 @@ class StockPricer:
 
 class Stocks(Product):
     name = "stock"
+    kinds = ("stock",)
     derivative = False
     on_grid = True
-
-    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
-        return (terms["kind"] == "stock").to_numpy()
 
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         symbol = terms["underlying"]

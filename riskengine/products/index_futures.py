@@ -1,0 +1,146 @@
+"""Futures on a stock index, which move with the index's forward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import DAYS_PER_YEAR, BoolArray, DateArray, Float64Array, IntArray, TextArray
+from riskengine.calibration.feeds import Feeds
+from riskengine.calibration.market_state import MarketState
+from riskengine.instruments.calendar import as_days, shift_sessions
+from riskengine.instruments.futures import SCALED_INDICES, VIX_ROOTS, listed_expiries
+from riskengine.pricing.terms import OptionTerms
+from riskengine.products.futures import Futures, settled_contracts
+from riskengine.products.moves import Scenarios
+from riskengine.products.product import Changes
+
+_QUARTER = 0.25
+_LISTED_QUARTERS = np.arange(1, 5)
+
+
+@dataclass(frozen=True)
+class FuturePricer:
+    """``growth`` is the yearly rate at which a future's premium over its index runs off."""
+
+    symbol: TextArray
+    mark: Float64Array
+    growth: Float64Array
+
+    def take(self, rows: IntArray) -> "FuturePricer":
+        return FuturePricer(self.symbol[rows], self.mark[rows], self.growth[rows])
+
+    def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
+        moves = scenarios.moves(str(self.symbol[rows[0]]))[0]
+        returns = np.expm1(moves - (self.growth[rows, None] * scenarios.years).astype(np.float32))
+        return Changes(self.mark[rows, None].astype(np.float32) * returns)
+
+
+class IndexFutures(Futures):
+    name = "future"
+    is_vix = False
+
+    def levels(self, roots: pd.Series, expiry: DateArray, market: MarketState) -> pd.DataFrame:
+        return future_levels(roots, expiry, market)
+
+    def pricer(self, contracts: pd.DataFrame, market: MarketState) -> FuturePricer:
+        mark, growth = (contracts[name].to_numpy(dtype=float) for name in ("mark", "growth"))
+        return FuturePricer(contracts["factor"].to_numpy(dtype=str), mark, growth)
+
+    def realised(
+        self, contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        expiry, roots = as_days(contracts["expiry"]), contracts["underlying"]
+        ends = np.clip(shift_sessions(expiry, 0), as_days(today.date), as_days(later.date))
+        worth = np.full(len(contracts), np.nan)
+        for end in np.unique(ends):
+            rows = ends == end
+            then = future_levels(roots[rows], expiry[rows], feeds.market(end.item()))
+            worth[rows] = then["mark"].where(then["fresh"])
+        gain = worth - contracts["mark"].to_numpy()
+        return np.where(contracts["fresh"].to_numpy(dtype=bool), gain, np.nan)
+
+    def listed(self, market: MarketState) -> pd.DataFrame:
+        roots = [root for root in market.catalog.futures if root not in VIX_ROOTS]
+        months = listed_expiries(False, [market.date], _LISTED_QUARTERS).astype("M8[M]")
+        rows = [("future", root, root, month) for root in roots for month in months.astype("M8[s]")]
+        settled = settled_contracts(roots, market)
+        usual = pd.DataFrame(rows, columns=settled.columns)
+        return pd.concat([usual, settled]) if len(settled) else usual
+
+
+def future_levels(roots: pd.Series, expiry: DateArray, market: MarketState) -> pd.DataFrame:
+    """Each future's ``mark, factor, growth, problem, fallback``, and whether it is ``fresh``."""
+    blank = {"mark": np.nan, "growth": 0.0, "fresh": False, "factor": "", "fallback": ""}
+    columns = {
+        name: np.full(len(roots), value, dtype=object if value == "" else None)
+        for name, value in (blank | {"problem": ""}).items()
+    }
+    place, distinct = pd.factorize(roots)
+    for code, root in enumerate(distinct):
+        rows = place == code
+        for name, values in _levels(root, expiry[rows], market).items():
+            columns[name][rows] = values
+    return pd.DataFrame(columns, roots.index)
+
+
+def _levels(root: str, expiry: DateArray, market: MarketState) -> dict[str, object]:
+    """A contract's own settlement, else the index's forward, else another contract's, carried."""
+    futures = market.catalog.futures
+    if root not in futures:
+        return {"problem": f"{root} is no known index future, and the instruments table lacks it"}
+    index = futures[root].index
+    factor = market.stand_in(index, quoted=True) or market.stand_in(index)
+    if factor is None:
+        return {"problem": f"neither {index} nor a fund on it has a price to move it with"}
+    if market.rate_problem:
+        return {"problem": market.rate_problem}
+    years = np.maximum((expiry - as_days(market.date)).astype(np.float64), 0) / DAYS_PER_YEAR
+    growth = float(np.log(_carried(factor, np.array([_QUARTER]), market)[0]) / _QUARTER)
+    listed, prices, settled_on = market.settlements(
+        tuple(kin for kin, terms in futures.items() if terms.index == index)
+    )
+    spot, spot_date = _index_level(index, market)
+    if not len(listed) and np.isnan(spot):
+        return {"problem": f"it has no settlement, and {index} has no price to give its level"}
+
+    mark = spot * _carried(factor, years, market)
+    how = "without a settlement, and valued at the index's forward"
+    if pd.isna(market.underlyings.at[factor, "quote_date"]):
+        how += " by rates and any dividends loaded"
+    fallback = np.full(len(expiry), how, dtype=object)
+    fresh = np.full(len(expiry), spot_date == market.date)
+    if settled_on is not None and (spot_date is None or settled_on >= spot_date):
+        nearest = np.abs(listed - expiry[:, None]).argmin(axis=1)
+        apart = (expiry - listed[nearest]).astype(np.float64) / DAYS_PER_YEAR
+        rows = (apart == 0) | np.isnan(mark)
+        mark[rows] = (prices[nearest] * np.exp(growth * apart))[rows]
+        own = "" if settled_on == market.date else f"at the settlement of {settled_on}"
+        fallback[rows] = np.where(apart == 0, own, "valued from another expiry's settlement")[rows]
+        fresh[rows] = settled_on == market.date
+    return {"mark": mark, "growth": growth, "fresh": fresh, "factor": factor, "fallback": fallback}
+
+
+def _index_level(index: str, market: MarketState) -> tuple[float, np.datetime64 | None]:
+    """The index, or a fixed fraction of it scaled up, and the date of that price."""
+    for symbol, scale in ((index, 1), SCALED_INDICES.get(index, (index, 1))):
+        if symbol in market.priced:
+            row = market.underlyings.loc[symbol]
+            return float(row["spot"]) * scale, row["price_date"].date()
+    return np.nan, None
+
+
+def _carried(symbol: str, years: Float64Array, market: MarketState) -> Float64Array:
+    terms = carry_terms(pd.Series([symbol] * len(years)), years, market)
+    return terms.forward / terms.spot
+
+
+def carry_terms(symbols: pd.Series, years: Float64Array, market: MarketState) -> OptionTerms:
+    """Terms whose ``forward`` is each ticker's: with its chain's carry, if it has one."""
+    spot, carry = market.lookup("spot", symbols), np.zeros(len(symbols))
+    quoted: BoolArray = ~pd.isna(market.lookup("quote_date", symbols))
+    if quoted.any():
+        carry[quoted] = market.surfaces.smile_at(symbols[quoted].to_numpy(str), years[quoted])[1]
+    never = np.zeros(len(symbols), dtype=bool)
+    rate, dividends = market.curve.at(years), market.dividend_table(symbols)
+    return OptionTerms(never, never, spot, spot, years, rate, carry, *dividends)

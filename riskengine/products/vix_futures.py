@@ -1,0 +1,113 @@
+"""VIX futures, which move with the constant-maturity curve and roll down it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import BoolArray, DateArray, Float64Array, IntArray
+from riskengine.calibration.feeds import Feeds
+from riskengine.calibration.history import CurveHistory
+from riskengine.calibration.market_state import MarketState
+from riskengine.instruments.calendar import as_days
+from riskengine.instruments.futures import VIX_ROOTS, VX
+from riskengine.products.curves import point_weights
+from riskengine.products.futures import Futures, settled_contracts
+from riskengine.products.moves import Scenarios
+from riskengine.products.product import Changes, Factors, first_problem
+from riskengine.products.vix_curve import (
+    LABELS,
+    VixCurve,
+    curve_changes,
+    quoted_curve,
+    settled_curve,
+)
+from riskengine.products.vix_settlements import vix_settlements
+
+# The curve is held flat for about one more contract beyond its last.
+FURTHEST_DAYS = 35
+
+
+@dataclass(frozen=True)
+class VixFuturePricer:
+    curve: VixCurve
+    days: Float64Array
+    mark: Float64Array
+
+    def take(self, rows: IntArray) -> "VixFuturePricer":
+        return VixFuturePricer(self.curve, self.days[rows], self.mark[rows])
+
+    def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
+        returns = np.expm1(self.curve.moves(self.days[rows], scenarios))
+        return Changes(self.mark[rows, None].astype(np.float32) * returns)
+
+
+class VixFutures(Futures):
+    name = "vix_future"
+    is_vix = True
+    derivative = False
+
+    def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
+        return terms["underlying"].isin(VIX_ROOTS).to_numpy()
+
+    def levels(self, roots: pd.Series, expiry: DateArray, market: MarketState) -> pd.DataFrame:
+        settled = settled_curve(market)
+        if (curve := settled or quoted_curve(market)) is None:
+            problem = "no VIX futures have a settlement within data.max_price_age"
+            return pd.DataFrame({"mark": np.nan, "problem": problem}, roots.index)
+        days = (expiry - as_days(market.date)).astype(np.float64)
+        settled_on = market.settlements(VIX_ROOTS)[2]
+        problem = first_problem(
+            (days == 0, "it settled at today's open"),
+            (days > curve.days[-1] + FURTHEST_DAYS, "it expires far beyond the last settlement"),
+        )
+        fallback = first_problem(
+            (np.full(len(days), settled is None), "valued at the forwards of VIX options"),
+            (np.full(len(days), settled_on != market.date), f"at the settlements of {settled_on}"),
+            (~np.isin(days, curve.days), "valued from the settlements of other expiries"),
+        )
+        columns = {"mark": curve.at(days), "factor": VX, "problem": problem, "fallback": fallback}
+        return pd.DataFrame(columns, roots.index)
+
+    def pricer(self, contracts: pd.DataFrame, market: MarketState) -> VixFuturePricer:
+        curve = settled_curve(market) or quoted_curve(market)
+        assert curve is not None
+        days = (as_days(contracts["expiry"]) - as_days(market.date)).astype(np.float64)
+        return VixFuturePricer(curve, days, contracts["mark"].to_numpy())
+
+    def realised(
+        self, contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        """A maturity between two contracts is a fixed blend of them, as a trader would hold it."""
+        expiry, price, settled_on = today.settlements(VIX_ROOTS)
+        alive = expiry > as_days(today.date)
+        if settled_on != today.date or not alive.any() or not (past := vix_settlements(feeds)):
+            return np.full(len(contracts), np.nan)
+        expiry, gain = expiry[alive], past.last(later.date, expiry[alive]) - price[alive]
+        wanted = as_days(contracts["expiry"])
+        weights = point_weights(expiry.astype(np.int64), wanted.astype(np.int64))
+        return np.asarray(np.where(weights > 0, weights * gain, 0).sum(axis=1))
+
+    def listed(self, market: MarketState) -> pd.DataFrame:
+        settled = settled_contracts(list(VIX_ROOTS), market).drop_duplicates("contract_month")
+        return pd.concat([settled.assign(underlying=root, root=root) for root in VIX_ROOTS])
+
+    def with_history(self, market: MarketState, feeds: Feeds) -> MarketState:
+        """Renumber the months on an expiry day whose series has already dropped the contract."""
+        futures = market.futures
+        if not len(futures) or not (past := vix_settlements(feeds)):
+            return market
+        if not (dropped := np.isin(as_days(futures["date"]), past.dropped)).any():
+            return market
+        dropped &= futures["symbol"].isin(VIX_ROOTS).to_numpy()
+        return replace(market, futures=futures.assign(month=futures["month"] + dropped))
+
+    def add_factors(self, factors: Factors, market: MarketState, feeds: Feeds) -> Factors:
+        names = market.underlyings.index
+        needed = any(symbol in names for symbol in market.catalog.vix_funds)
+        needed = needed or "VIX" in market.surfaces.underlyings.index
+        if not needed and settled_curve(market) is None:
+            return factors
+        changes, notices = curve_changes(factors.history, market, feeds)
+        curves = (*factors.history.curves, CurveHistory(VX, LABELS, changes, absolute=False))
+        return factors.adding(replace(factors.history, curves=curves), notices=notices)

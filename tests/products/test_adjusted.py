@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from riskengine.instruments.deliverables import Deliverable, parse_deliverable
+from tests import linked_markets as linked
+from tests import markets
+from tests.linked_markets import changes, contracts
+
+
+def delivering(text, **tables):
+    instruments = pd.DataFrame([{"symbol": "AAA1", "kind": "option", "deliverable": text}])
+    return linked.model_of(instruments=instruments, **tables)
+
+
+def test_deliverables_as_people_write_them():
+    expected = Deliverable({"BRK.B": 1200.0, "CASH": 2.5}, 1000.5)
+    assert parse_deliverable("1,200 brk-b + 2.5 shares of CASH; $1,000.50") == expected
+    assert all(parse_deliverable(text) is None for text in ("", "XYZ", "100 XYZ +", "-5 XYZ"))
+
+
+def test_the_usual_deliverable_gives_the_usual_option():
+    model = delivering("100 AAA")
+    adjusted, plain = (contracts(model, f"{root}260618C00102500") for root in ("AAA1", "AAA"))
+    assert adjusted["value"].iloc[0] == pytest.approx(plain["value"].iloc[0], rel=1e-6)
+    np.testing.assert_allclose(changes(model, adjusted), changes(model, plain), atol=1e-3)
+
+
+@pytest.mark.parametrize("strike", [100, 5])
+def test_a_call_less_a_put_is_the_basket_less_the_strike(strike):
+    rows = linked.instruments().assign(style="european")
+    model = linked.model_of(instruments=rows)
+    valued = contracts(model, *(f"AAA1260618{right}{strike * 1000:08d}" for right in "CP"))
+    expected = 50 * 100 + 20 * 200 + (1000 - 100 * strike) * np.exp(-markets.RATE * 106 / 365)
+    assert valued["value"].iloc[0] - valued["value"].iloc[1] == pytest.approx(expected, abs=8)
+    aaa, ccc = (np.expm1(model.scenarios.moves(symbol)[0]) for symbol in ("AAA", "CCC"))
+    call, put = 100 * changes(model, valued)
+    np.testing.assert_allclose(call - put, 5000 * aaa + 4000 * ccc, atol=5)
+
+
+def test_its_own_quote_is_its_mark():
+    chains = markets.chains()
+    own = chains.query("root == 'AAA' and expiry.dt.month == 6 and strike == 100 and right == 'C'")
+    chains = pd.concat([chains, own.assign(root="AAA1", bid=4.9, ask=5.1)])
+    valued = contracts(delivering("80 AAA + $2000", chains=chains), "AAA1260618C00100000").iloc[0]
+    assert valued["mark"] == pytest.approx(5.0, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [("lots", "is not like"), ("100 ZZZ", "ZZZ"), ("100 CCC", "no usable"), ("$50", "only cash")],
+)
+def test_a_deliverable_that_cannot_be_valued(text, reason):
+    assert reason in contracts(delivering(text), "AAA1260618C00100000")["problem"].iloc[0]
