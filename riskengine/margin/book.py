@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from riskengine.arrays import BoolArray, Float64Array, IntArray
 from riskengine.errors import InputError
@@ -77,7 +78,9 @@ def build_book(positions: pd.DataFrame, source: RiskSource) -> Book:
     problem = positions["problem"].to_numpy(dtype=object, copy=True)
     understood = np.flatnonzero(problem == "")
 
-    terms, term = distinct_terms(positions.iloc[understood])
+    terms, term = distinct_terms(
+        positions.iloc[understood] if len(understood) < len(problem) else positions
+    )
     contracts, place = in_repricing_order(source.contracts(terms))
     contract = place[term]
     quantity = positions["quantity"].to_numpy()[understood]
@@ -99,7 +102,7 @@ def build_book(positions: pd.DataFrame, source: RiskSource) -> Book:
     keys, holding = np.unique(key[order], return_inverse=True)
     return Book(
         accounts=tuple(accounts),
-        contracts=contracts.iloc[used].reset_index(drop=True),
+        contracts=contracts if priced.all() else contracts.iloc[used].reset_index(drop=True),
         account=keys // 2 % max(len(accounts), 1),
         contract=keys // 2 // max(len(accounts), 1),
         quantity=np.bincount(holding, quantity[priced][order]).astype(np.float64),
@@ -112,19 +115,29 @@ def distinct_terms(positions: pd.DataFrame) -> tuple[pd.DataFrame, IntArray]:
     """The different things held, in a fixed order, and each position's place among them."""
     key = np.zeros(len(positions), dtype=np.int64)
     size = 1
-    for column in TERMS:
-        codes, values = pd.factorize(_plain(positions[column]), sort=True)
+    columns = {name: _plain(positions[name]).array for name in TERMS}
+    for column in columns.values():
+        codes, values = _sorted_codes(column)
         if size * (len(values) + 1) >= 2**62:
             key, size = np.unique(key, return_inverse=True)[1], len(key)
         key, size = key * (len(values) + 1) + codes + 1, size * (len(values) + 1)
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
-    terms = positions[TERMS].iloc[first].reset_index(drop=True)
-    return terms.apply(_plain) if len(terms) else terms, place
+    terms = {name: column.take(first) for name, column in columns.items()}
+    return pd.DataFrame(terms, copy=False), place
+
+
+def _sorted_codes(column: ExtensionArray) -> tuple[IntArray, np.ndarray]:
+    """As ``pd.factorize(sort=True)``, at a fraction of its overhead on a small book."""
+    codes, distinct = column.factorize()
+    values = np.asarray(distinct)
+    if len(values) > 1:
+        codes = np.append(np.argsort(np.argsort(values)), -1)[codes]
+    return codes, values
 
 
 def in_repricing_order(contracts: pd.DataFrame) -> tuple[pd.DataFrame, IntArray]:
     """The contracts by group, factor, product and expiry, and where each one went."""
-    keys = [pd.factorize(contracts[c], sort=True)[0] for c in ("product", "factor", "group")]
+    keys = [_sorted_codes(contracts[c].array)[0] for c in ("product", "factor", "group")]
     order = np.lexsort((as_days(contracts["expiry"]).astype(np.int64), *keys))
     return contracts.iloc[order].reset_index(drop=True), np.argsort(order)
 
@@ -136,6 +149,8 @@ def _plain(column: pd.Series) -> pd.Series:
 def _unpriced(positions: pd.DataFrame, problem: np.ndarray) -> dict[str, tuple[Unpriced, ...]]:
     # A closed position needs no value.
     rows = np.flatnonzero((problem != "") & (positions["quantity"].to_numpy() != 0))
+    if not len(rows):
+        return {}
     listed: dict[str, set[Unpriced]] = {}
     accounts, symbols = (positions[name].iloc[rows] for name in ("account", "symbol"))
     names = _spelled_out(positions.iloc[rows], symbols)
