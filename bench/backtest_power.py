@@ -39,8 +39,6 @@ WORLDS = {
     "1 account, normal": World(1, degrees=1e6),
     "20 accounts, correlation 0.5, normal": World(20, 0.5, degrees=1e6),
     "20 accounts, correlation 0.5, Student t": World(20, 0.5),
-    "20 accounts, correlation 0.5, shared volatility": World(20, 0.5, shared_volatility=True),
-    "20 accounts, uncorrelated, shared volatility": World(20, shared_volatility=True),
 }
 
 
@@ -67,7 +65,7 @@ def rejection_rates(world, volatility, trials, dates=500):
 
 
 def main():
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 600
     print(f"Rejections at 5% in {trials} trials of 500 dates: right model / 30% too little vol\n")
     print("| World | " + " | ".join(TESTS) + " |\n" + "|---" * (len(TESTS) + 1) + "|")
     for name, world in WORLDS.items():
