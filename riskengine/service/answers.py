@@ -8,7 +8,9 @@ import pandas as pd
 from riskengine.analysis.explanation import Explanation
 from riskengine.analysis.trades import WhatIfResult, read_trades
 from riskengine.api.analysis import WhatIf
-from riskengine.api.margins import compare_rules, compute_margin
+from riskengine.api.margins import compare_rules
+from riskengine.margin.accounts import margin_book
+from riskengine.margin.book import build_book
 from riskengine.readers.positions import DEFAULT_ACCOUNT
 from riskengine.service import questions
 from riskengine.service.books import Books
@@ -29,10 +31,11 @@ class Answers:
 
     def margin(self, question: questions.MarginQuestion) -> Document:
         """Each account's margin: the JSON of `riskengine margin`. Check each `complete`."""
-        positions = self.books.of(question).positions
+        positions, model = self.books.of(question).positions, self.desk.model
         if question.rules == "all":
-            return compare_rules(positions, self.desk.model).to_dict()
-        return compute_margin(positions, self.desk.model, rules=question.rules).to_dict()
+            return compare_rules(positions, model).to_dict()
+        # As ``compute_margin``, which would read the table a second time.
+        return margin_book(build_book(positions, model), model, question.rules).to_dict()
 
     def what_if(self, question: questions.WhatIfQuestion) -> Document:
         """Margin before and after trades: the JSON of `riskengine what-if`."""

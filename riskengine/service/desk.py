@@ -10,6 +10,7 @@ from riskengine.api.margins import compute_margin
 from riskengine.model.risk_model import RiskModel
 from riskengine.readers import read_table
 from riskengine.service.books import SentBook
+from riskengine.service.kept_scenarios import keeping_scenarios
 from riskengine.service.recent import Recent
 from riskengine.service.symbols import SymbolIndex
 
@@ -18,7 +19,7 @@ MOST_BOOKS, MOST_BYTES = 16, 1 << 30
 
 class Desk:
     def __init__(self, model: RiskModel) -> None:
-        self.model = model
+        self.model = keeping_scenarios(model)
         self.symbols = SymbolIndex(model.market)
         self._priced = Recent[Once[WhatIf]](MOST_BOOKS, MOST_BYTES)
 

@@ -14,6 +14,7 @@ class Recent(Generic[T]):
     def __init__(self, most: int, most_bytes: int) -> None:
         self._most, self._most_bytes = most, most_bytes
         self._held: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
+        self._bytes = 0
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> T | None:
@@ -27,10 +28,10 @@ class Recent(Generic[T]):
         """What is now held under ``key``: ``value``, unless another thread came first."""
         with self._lock:
             held = self._held
-            kept = held.setdefault(key, (value, size))[0]
+            if key not in held:
+                held[key] = value, size
+                self._bytes += size
             held.move_to_end(key)
-            while len(held) > 1 and (
-                len(held) > self._most or sum(n for _, n in held.values()) > self._most_bytes
-            ):
-                held.popitem(last=False)
-            return kept
+            while len(held) > 1 and (len(held) > self._most or self._bytes > self._most_bytes):
+                self._bytes -= held.popitem(last=False)[1][1]
+            return held[key][0]

@@ -1,9 +1,10 @@
 """How the service says no, and what it may log when it fails."""
 
+import json
 import logging
 import traceback
 
-from starlette.responses import JSONResponse
+from starlette.responses import Response
 
 from riskengine.errors import InputError, RiskEngineError
 
@@ -18,7 +19,7 @@ class Refusal(InputError):
         self.status = status
 
 
-def error_response(error: RiskEngineError) -> JSONResponse:
+def error_response(error: RiskEngineError) -> Response:
     """``table`` is ``positions``, ``trades`` or ``shocks``, and ``row`` counts from 1."""
     known = error if isinstance(error, InputError) else InputError(str(error))
     place = {"table": known.file, "row": known.row, "column": known.column}
@@ -26,7 +27,7 @@ def error_response(error: RiskEngineError) -> JSONResponse:
     # After a 413 the rest of the body is not read, so the connection cannot serve again.
     headers = {401: {"WWW-Authenticate": "Bearer"}, 413: {"Connection": "close"}}.get(status)
     body = {"error": {"message": str(known), "cause": known.cause, **place}}
-    return JSONResponse(body, status, headers)
+    return Response(json.dumps(body), status, headers, "application/json")
 
 
 def log_fault(error: Exception) -> None:

@@ -1,5 +1,6 @@
 """The socket, and uvicorn on it."""
 
+import logging
 import socket
 
 import uvicorn
@@ -32,6 +33,8 @@ def url_of(listener: socket.socket) -> str:
 
 def server_for(app: FastAPI) -> uvicorn.Server:
     """It keeps no log of requests. Start it with ``run([listener])``."""
+    # Without this, uvicorn logs each URL as soon as anything gives that logger a handler.
+    logging.getLogger("uvicorn.access").disabled = True
     config = uvicorn.Config(
         app,
         ws="none",

@@ -95,7 +95,7 @@ class SymbolIndex:
         spot = self._names["spot"].get(chain["underlying"].iloc[0], 0.0)
         away = np.abs(chain["strike"].to_numpy() - (spot if strike is None else strike))
         keys = (away, days, np.abs(days - _USUAL_DAYS)) if strike is None else (days, away)
-        best = chain.iloc[np.lexsort(keys)[:MOST_MATCHES]]
+        best = chain.iloc[np.lexsort((chain["right"] == "P", *keys))[:MOST_MATCHES]]
         columns = (best[name].tolist() for name in ("expiry", "strike", "right", "mark"))
         return [
             Match(

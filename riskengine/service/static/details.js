@@ -47,7 +47,10 @@ function showDistribution() {
   const x = -margin.initial_margin;
   data.push({ x: [x, x], y: [log ? 0.5 : 0, top], mode: "lines", name: "Initial margin", line, hoverinfo: "skip" });
   const yaxis = log ? { type: "log", range: [-0.3, Math.log10(top)], dtick: 1 } : { range: [0, top] };
-  const layout = { height: 284, bargap: 0.08, showlegend: true, xaxis: { showgrid: false } };
+  const places = data.flatMap((trace) => trace.x);
+  const [left, right] = [Math.min(...places), Math.max(...places)];
+  const xaxis = { showgrid: false, zeroline: false, range: [left - 0.04 * (right - left), right + 0.02 * (right - left)] };
+  const layout = { height: 284, bargap: 0.08, showlegend: true, xaxis };
   Charts.draw(byId("pnl"), { data, layout: { ...layout, yaxis: { ...yaxis, title: { text: "Scenarios" } } } });
 }
 

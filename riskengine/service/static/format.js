@@ -7,7 +7,7 @@ export const dollars = (value) => number(value).replace(/^−?/, "$&$$");
 export const percent = (share, digits = 0) => `${share > 0 ? "+" : ""}${number(100 * share, digits)}%`;
 
 export function compact(value) {
-  const style = { notation: "compact", maximumSignificantDigits: 3 };
+  const style = { notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3 };
   return Math.abs(value) < 1000 ? number(value) : value.toLocaleString("en-US", style).replace("-", "−").replace("K", "k");
 }
 

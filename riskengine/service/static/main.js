@@ -9,6 +9,7 @@ import { Trades } from "./trades.js";
 
 const { byId, counted, make, number } = Page;
 const [PAUSE_MS, POLL_MS] = [150, 3000];
+const HEADLINE = ["margin", "glance", "unpriced", "fallbacks-section"];
 const book = new Book(changed);
 const trades = new Trades(changed);
 
@@ -25,7 +26,7 @@ function changed() {
   turn += 1;
   setResult(null);
   setStatus(trades.typing ? "Out of date: finish the symbol" : "Updating…", "caution");
-  byId("margin").ariaBusy = byId("details").ariaBusy = byId("unpriced").ariaBusy = true;
+  setStale(true, ...HEADLINE, "details");
   clearHedges();
   clearTimeout(timer);
   timer = setTimeout(() => ifCurrent(refresh, fail), PAUSE_MS);
@@ -72,10 +73,10 @@ async function refresh(ask) {
 
   const answer = await ask("what-if");
   const [account] = answer.accounts;
-  [byId("blank").hidden, byId("figures").hidden] = [true, false];
+  showFigures(true);
   showMargin(account, traded, answer.rules);
   trades.showUnpriced(account.after.unpriced);
-  byId("margin").ariaBusy = byId("unpriced").ariaBusy = false;
+  setStale(false, ...HEADLINE);
   setResult(answer);
   setStatus(account.after.complete ? "Up to date" : "Incomplete", account.after.complete ? "gain" : "loss");
 
@@ -99,7 +100,7 @@ async function refreshDetails(ask, asked) {
   const after = asked.trades.length ? await side({}) : untraded.side;
   if (own !== turn) return;
   showDetails([untraded.side, after], service.horizon);
-  byId("details").ariaBusy = false;
+  setStale(false, "details");
 }
 
 function fail(error) {
@@ -109,9 +110,18 @@ function fail(error) {
 }
 
 function showBlank(title, text, action) {
-  [byId("blank").hidden, byId("figures").hidden] = [false, true];
+  showFigures(false);
   byId("blank-title").textContent = title;
   byId("blank-text").replaceChildren(text, ...(action ? [" ", action] : []));
+}
+
+function showFigures(shown) {
+  byId("blank").hidden = shown;
+  byId("figures").hidden = byId("glance").hidden = !shown;
+}
+
+function setStale(stale, ...ids) {
+  for (const id of ids) byId(id).ariaBusy = stale;
 }
 
 function setStatus(text, tone) {

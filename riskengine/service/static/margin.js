@@ -11,6 +11,10 @@ export function showMargin({ before, after, change, changes }, traded, rules) {
   const rise = make("strong", { className: tone(change) }, (change >= 0.5 ? "+" : "") + dollars(change) + share);
   const words = traded ? [rise, ` from ${dollars(before.initial_margin)}`] : ["The book as it stands, with no trades"];
   byId("change").replaceChildren(...words);
+  // On a narrow screen the figures are far below the trades, so this line stands beside them.
+  const label = after.complete ? "Initial margin" : "Margin (incomplete)";
+  const glanced = make("strong", { className: tone(change) }, traded ? signed(change) : "");
+  byId("glance").replaceChildren(label, make("strong", {}, dollars(after.initial_margin)), glanced);
   showStacks(traded ? { Before: before, After: after } : { Book: after }, rules);
   showCharges(before, after, changes, traded);
   showOmissions(after);

@@ -26,7 +26,7 @@ class Row {
 
     const edited = () => (this.refuse(""), trades.edited());
     this.counted.onchange = this.quantity.oninput = edited;
-    this.quantity.onkeydown = (event) => event.key === "Enter" && this.symbol.focus();
+    this.quantity.addEventListener("keydown", (event) => event.key === "Enter" && this.symbol.focus());
     this.symbol.oninput = () => {
       [this.typing, this.#description] = [true, ""];
       edited();

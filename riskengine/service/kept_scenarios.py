@@ -1,0 +1,48 @@
+"""Scenarios that keep what they draw, since a service is asked about the same names all day."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from riskengine.arrays import Float32Array, IntArray
+from riskengine.model.risk_model import RiskModel
+from riskengine.pricing.repricing import Moves
+from riskengine.products.moves import Scenarios
+from riskengine.service.recent import Recent
+
+MOST_ENTRIES, MOST_BYTES = 10_000, 256 << 20
+
+T = TypeVar("T")
+
+
+class KeptScenarios(Scenarios):
+    """The same numbers as ``scenarios`` gives. Callers must not write to them."""
+
+    def __init__(self, scenarios: Scenarios) -> None:
+        super().__init__(*scenarios.__reduce__()[1])
+        self._drawn = scenarios
+        self._recent = Recent[Any](MOST_ENTRIES, MOST_BYTES)
+
+    def moves(self, symbol: str) -> Float32Array:
+        return self._kept(self._drawn.moves, symbol, lambda moves: moves.nbytes)
+
+    def option_moves(self, symbol: str) -> Moves:
+        size = self.count * (4 * len(self.scheme) + 24)
+        return self._kept(self._drawn.option_moves, symbol, lambda _: size)
+
+    def orders(self, group: str) -> tuple[IntArray, IntArray]:
+        return self._kept(self._drawn.orders, group, lambda both: 2 * both[0].nbytes)
+
+    def _kept(self, draw: Callable[[str], T], name: str, size: Callable[[T], int]) -> T:
+        key = (draw.__name__, name)
+        kept: T | None = self._recent.get(key)
+        if kept is None:
+            kept = draw(name)
+            self._recent.keep(key, kept, size(kept))
+        return kept
+
+
+def keeping_scenarios(model: RiskModel) -> RiskModel:
+    """A copy of the model whose ``scenarios`` are kept."""
+    copy = model.with_settings(model.settings)
+    vars(copy)["scenarios"] = KeptScenarios(model.scenarios)  # where cached_property looks first
+    return copy
