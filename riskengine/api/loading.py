@@ -22,16 +22,19 @@ def load(
     *,
     settings: Settings | None = None,
     progress: Progress = silent,
+    remove: bool = False,
     **tables: Tables,
 ) -> LoadReport:
     """Add tables to a store, creating it if need be. If any is refused, none is added.
 
     Name each table as a keyword: ``closes``, ``chains``, ``surfaces``, ``rates``, ``dividends``,
     ``splits``, ``earnings``, ``instruments`` or ``futures``. Give a file, a frame, or a list.
+    With ``remove``, the stored rows that have the keys of these are taken out instead.
     """
     frames, notices = _read(tables, settings or Settings(), progress)
     progress("Writing the store", 0, 1)
-    report = as_store(store).add(frames)
+    store = as_store(store)
+    report = store.remove(frames) if remove else store.add(frames)
     progress("Writing the store", 1, 1)
     return replace(report, notices=(*notices, *report.notices))
 

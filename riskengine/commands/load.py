@@ -28,6 +28,9 @@ def load(
     earnings: Annotated[Files, _files("Earnings dates, past and scheduled.")] = None,
     instruments: Annotated[Files, _files("Terms of instruments that are not built in.")] = None,
     futures: Annotated[Files, _files("Futures settlements.")] = None,
+    remove: Annotated[
+        bool, typer.Option("--remove", help="Take the files' rows out of the store instead.")
+    ] = False,
 ) -> None:
     """Add market data to a store, creating it if need be."""
     from riskengine.api import loading
@@ -36,6 +39,7 @@ def load(
         store,
         settings=context.settings,
         progress=context.progress,
+        remove=remove,
         closes=closes or [],
         chains=chains or [],
         surfaces=surfaces or [],
@@ -55,7 +59,9 @@ def load(
     def show() -> None:
         headings = ["Table", *(name.title() for name in asdict(report.total))]
         rows = ([table, *(f"{n:,}" for n in count.values())] for table, count in counts.items())
-        show_table(context, f"Rows loaded into {store}", headings, rows)
+        show_table(
+            context, f"Rows {'taken out of' if remove else 'loaded into'} {store}", headings, rows
+        )
         show_notices(context, "Notices", report.notices)
 
     context.finish(document, show)

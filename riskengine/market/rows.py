@@ -36,11 +36,12 @@ def given_form(table: str, held: pd.DataFrame) -> pd.DataFrame:
     """Held rows as ``MarketSource.read`` gives them: by key, and small tables with plain text."""
     schema = market_schema(table)
     if table in _LARGE_TABLES:
-        return held.reset_index(drop=True)
+        return _renumbered(held)
     if held.empty:
         return empty(table)
     text = [name for name, dtype in schema.columns.items() if dtype == TEXT]
-    return sort_rows(held, schema.key).astype(dict.fromkeys(text, "str"))
+    rows = sort_rows(held, schema.key)
+    return rows.astype(dict.fromkeys(text, "str")) if text else rows
 
 
 def held_order(table: str) -> list[str]:
@@ -90,7 +91,7 @@ def concat(table: str, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if not frames:
         return _no_rows(table).copy(deep=False)
     if len(frames) == 1:
-        return frames[0].reset_index(drop=True)
+        return _renumbered(frames[0])
     columns = {
         name: pd.api.types.union_categoricals([part[name] for part in frames], sort_categories=True)
         if dtype == TEXT
@@ -104,7 +105,7 @@ def sort_rows(held: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """A stable sort with blanks first, which copies nothing when the rows are in order."""
     if not _is_sorted(held, by):
         held = held.take(np.argsort(row_keys(held, by), kind="stable"))
-    return held.reset_index(drop=True)
+    return _renumbered(held)
 
 
 def row_keys(held: pd.DataFrame, by: Sequence[str]) -> IntArray:
@@ -142,6 +143,13 @@ def differ(held: pd.DataFrame, first: IntArray, second: IntArray, by: Iterable[s
 def run_starts(values: NDArray[Any]) -> IntArray:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.r_[True, values[1:] != values[:-1]][: len(values)])
+
+
+def _renumbered(held: pd.DataFrame) -> pd.DataFrame:
+    """A frame of its own, with rows counted from 0. Several times quicker than ``reset_index``."""
+    rows = held.copy(deep=False)
+    rows.index = pd.RangeIndex(len(held))
+    return rows
 
 
 def _alphabetical(text: pd.Series) -> pd.Categorical:

@@ -6,11 +6,13 @@ strings, which have no checksum.
 """
 
 import io
+import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -55,17 +57,23 @@ class NewFile:
 @contextmanager
 def open_file(path: Path) -> Iterator[h5py.File]:
     """Open a file to read. Any failure to read it inside the block is reported as damage."""
+    with reported_damage(path), h5py.File(path, "r", locking=False) as root:
+        if (version := int(_attribute(root.id, "format"))) > FORMAT:
+            raise InputError(
+                f"the store has format {version}, and this riskengine reads formats up to "
+                f"{FORMAT}: upgrade riskengine",
+                file=str(path),
+            )
+        if (name := _attribute(root.id, "name").item().decode()) != path.name:
+            raise ValueError(f"it is a copy of {name}")
+        yield root
+
+
+@contextmanager
+def reported_damage(path: Path) -> Iterator[None]:
+    """Report a failure to read ``path`` inside the block as damage."""
     try:
-        with h5py.File(path, "r", locking=False) as root:
-            if (version := int(root.attrs["format"])) > FORMAT:
-                raise InputError(
-                    f"the store has format {version}, and this riskengine reads formats up to "
-                    f"{FORMAT}: upgrade riskengine",
-                    file=str(path),
-                )
-            if (name := label(root, "name")) != path.name:
-                raise ValueError(f"it is a copy of {name}")
-            yield root
+        yield
     except RiskEngineError:
         raise
     except FileNotFoundError as error:
@@ -80,19 +88,49 @@ def write_array(group: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Datas
     """Write numbers, flags, bytes or records, of one dimension or more."""
     array = np.ascontiguousarray(array)
     dataset = group.create_dataset(name, data=array)
-    dataset.attrs["crc32"] = _checksums(array)
+    dataset.attrs["crc32"] = np.array(_checksums(array), np.uint32)
     return dataset
 
 
-def read_array(dataset: h5py.Dataset, start: int = 0, stop: int | None = None) -> NDArray[Any]:
-    """Read and check the rows from ``start`` to ``stop``."""
-    stop = len(dataset) if stop is None else stop
-    step = _block_rows(dataset)
-    first, last = start // step, -(-stop // step)
-    array: NDArray[Any] = dataset[first * step : last * step]
-    if not np.array_equal(_checksums(array), dataset.attrs["crc32"][first:last]):
-        raise ValueError(f"the checksum of {dataset.name} does not match")
-    return array[start - first * step : stop - first * step]
+def read_array(dataset: h5py.Dataset) -> NDArray[Any]:
+    """Read and check a whole dataset."""
+    return _read_whole(dataset.id)
+
+
+def read_named(group: h5py.Group, name: str) -> NDArray[Any]:
+    """``read_array`` of ``group[name]``, in a fraction of the time where the dataset is small."""
+    return _read_whole(h5py.h5d.open(group.id, name.encode()))
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Where a dataset of one dimension lies in its file, so that it can be read without HDF5."""
+
+    name: str
+    offset: int
+    dtype: np.dtype[Any]
+    rows: int
+    checksums: list[int]
+
+    @classmethod
+    def of(cls, group: h5py.Group, name: str) -> "Extent":
+        dataset = h5py.h5d.open(group.id, name.encode())
+        checksums = _attribute(dataset, "crc32").tolist()
+        if (offset := dataset.get_offset()) is None:
+            raise ValueError(f"{name} is not stored as it was written")
+        return cls(name, offset, dataset.dtype, dataset.shape[0], checksums)
+
+    def read(self, file: BinaryIO, start: int, stop: int) -> NDArray[Any]:
+        """Read and check the rows from ``start`` to ``stop``."""
+        step = _BLOCK_BYTES // self.dtype.itemsize
+        first, last = start // step, -(-stop // step)
+        array = np.empty(min(last * step, self.rows) - first * step, self.dtype)
+        file.seek(self.offset + first * step * self.dtype.itemsize)
+        if file.readinto(array.data) != array.nbytes:  # type: ignore[attr-defined]
+            raise ValueError("it is cut off")
+        if _checksums(array) != self.checksums[first:last]:
+            raise ValueError(f"the checksum of {self.name} does not match")
+        return array[start - first * step : stop - first * step]
 
 
 def write_text(group: h5py.Group, name: str, texts: list[str]) -> h5py.Dataset:
@@ -113,12 +151,25 @@ def label(node: h5py.HLObject, name: str) -> str:
     return bytes(node.attrs[name]).decode()
 
 
-def _block_rows(array: NDArray[Any] | h5py.Dataset) -> int:
-    row_bytes = int(array.dtype.itemsize * np.prod(array.shape[1:]))
-    return max(_BLOCK_BYTES // max(row_bytes, 1), 1)
+def _read_whole(dataset: h5py.h5d.DatasetID) -> NDArray[Any]:
+    array = np.empty(dataset.shape, dataset.dtype)
+    if array.size:
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
+    if _checksums(array) != _attribute(dataset, "crc32").tolist():
+        raise ValueError(f"the checksum of {h5py.h5i.get_name(dataset).decode()} does not match")
+    return array
 
 
-def _checksums(array: NDArray[Any]) -> NDArray[np.uint32]:
-    step = _block_rows(array)
+def _attribute(owner: Any, name: str) -> NDArray[Any]:
+    attribute = h5py.h5a.open(owner, name.encode())
+    value = np.empty(attribute.shape, attribute.dtype)
+    if value.size:
+        attribute.read(value)
+    return value
+
+
+def _checksums(array: NDArray[Any]) -> list[int]:
+    row_bytes = array.dtype.itemsize * math.prod(array.shape[1:])
+    step = max(_BLOCK_BYTES // max(row_bytes, 1), 1)
     blocks = (array[start : start + step].ravel() for start in range(0, len(array), step))
-    return np.array([zlib.crc32(block.view(np.uint8).data) for block in blocks], np.uint32)
+    return [zlib.crc32(block.view(np.uint8).data) for block in blocks]

@@ -16,6 +16,7 @@ from riskengine.market.restatements import Join, join_closes, unsettled_symbols
 from riskengine.market.rows import concat, differ, held_order, row_days, run_starts, sort_rows
 from riskengine.market.schema import market_schema
 from riskengine.notices import Notice
+from riskengine.store.removal import settle_moved_events
 from riskengine.store.snapshot import Snapshot
 from riskengine.store.transaction import Transaction
 
@@ -31,6 +32,7 @@ class Counts:
     unchanged: int = 0
     corrected: int = 0
     restated: int = 0
+    removed: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -50,6 +52,12 @@ class LoadReport:
 
 def load_table(change: Transaction, table: str, new: pd.DataFrame) -> tuple[Counts, list[Notice]]:
     """Put ``new``, in held form with unique keys, into the table."""
+    removed, moves = settle_moved_events(change, table, new)
+    counts, notices = _load_rows(change, table, new)
+    return counts + Counts(removed=removed), moves + notices
+
+
+def _load_rows(change: Transaction, table: str, new: pd.DataFrame) -> tuple[Counts, list[Notice]]:
     join = _join(change.snapshot, new) if table == "closes" else Join(new, new.iloc[:0], [])
     values = [name for name in market_schema(table).values if name != "link"]
     added, before, after = 0, [], []

@@ -13,7 +13,7 @@ from riskengine.errors import InputError
 from riskengine.market.fingerprints import DAY
 from riskengine.market.schema import MARKET_TABLES
 from riskengine.store.atomic import STAGING_PREFIX
-from riskengine.store.files import DamagedStoreError, NewFile, open_file, read_array, write_array
+from riskengine.store.files import DamagedStoreError, NewFile, open_file, read_named, write_array
 
 MANIFEST, LOCK, NIGHTS, DERIVED = "manifest.h5", "writer.lock", "nights", "derived"
 FOLDERS = (*MARKET_TABLES, NIGHTS)
@@ -44,8 +44,8 @@ class Manifest:
         if not holds_store(folder):
             raise no_store(folder)
         with open_file(folder / MANIFEST) as root:
-            pieces = {name: read_array(root[name]) for name in FOLDERS}
-            return cls(folder, read_array(root["files"]), pieces)
+            pieces = {name: read_named(root, name) for name in FOLDERS}
+            return cls(folder, read_named(root, "files"), pieces)
 
     def write(self) -> None:
         file = NewFile(self.folder / MANIFEST)

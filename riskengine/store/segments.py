@@ -6,7 +6,7 @@ column that is blank throughout is left out, and so is the date, which the manif
 """
 
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -16,7 +16,14 @@ from numpy.typing import NDArray
 from riskengine.arrays import IntArray
 from riskengine.market.rows import codes, run_starts
 from riskengine.market.schema import BLANK, DATE, NUMBER, TEXT, market_schema
-from riskengine.store.files import open_file, read_array, read_text, write_array, write_text
+from riskengine.store.files import (
+    Extent,
+    open_file,
+    read_text,
+    reported_damage,
+    write_array,
+    write_text,
+)
 
 _NO_DATE = np.iinfo(np.int32).min
 _SAMPLE = 256  # rows that settle quickly whether float32 is worth trying
@@ -31,35 +38,49 @@ def write_segment(root: h5py.Group, table: str, held: pd.DataFrame) -> None:
             write_array(root, name, stored)
 
 
-def read_segment(
-    path: Path, table: str, pieces: NDArray[np.void], symbols: pd.Index | None
-) -> pd.DataFrame | None:
-    """The rows of these pieces, in held form. None if the file has none of the ``symbols``."""
-    schema = market_schema(table)
-    spans = _spans(pieces)
-    with open_file(path) as root:
-        wanted: Any = slice(None)
-        if symbols is not None and schema.symbol:
-            listed = _names(root, schema.symbol).isin(symbols)
-            if not listed.any():
-                return None
-            if not listed.all():
-                wanted = np.flatnonzero(listed[_read_spans(root[schema.symbol], spans)])
-        midnights = pieces["day"].astype("datetime64[D]").astype(DATE)
-        dates = np.repeat(midnights, pieces["rows"])[wanted]
-        columns: dict[str, Any] = {}
-        for name, dtype in schema.columns.items():
-            stored = _read_spans(root[name], spans)[wanted] if name in root else None
-            if dtype == TEXT:
-                places = np.zeros(len(dates), np.int8) if stored is None else stored
-                columns[name] = pd.Categorical.from_codes(places, _names(root, name))
-            elif name == schema.date:
-                columns[name] = dates
-            elif stored is None:
-                columns[name] = np.full(len(dates), BLANK[dtype], dtype)
-            else:
-                columns[name] = _widen(stored, dtype)
-    return pd.DataFrame(columns, copy=False)
+class Segment:
+    """A segment's layout, learnt once: after that, reading a date takes no call into HDF5."""
+
+    def __init__(self, path: Path, table: str) -> None:
+        self._path, self._schema = path, market_schema(table)
+        with open_file(path) as root:
+            stored = set(root).intersection(self._schema.columns)
+            self._extents = {name: Extent.of(root, name) for name in stored}
+            self._texts = {
+                name: _text_dtype(read_text(root[f"{name}.names"]) if name in stored else [""])
+                for name, dtype in self._schema.columns.items()
+                if dtype == TEXT
+            }
+
+    def read(self, pieces: NDArray[np.void], symbols: pd.Index | None) -> pd.DataFrame | None:
+        """The rows of these pieces, in held form. None if the file has none of the ``symbols``."""
+        schema, spans = self._schema, _spans(pieces)
+        with reported_damage(self._path), self._path.open("rb") as file:
+            wanted: Any = slice(None)
+            if symbols is not None and schema.symbol:
+                listed = symbols.get_indexer(self._texts[schema.symbol].categories) >= 0
+                if not listed.any():
+                    return None
+                if not listed.all():
+                    owners = _read_spans(file, self._extents[schema.symbol], spans)
+                    wanted = np.flatnonzero(listed[owners])
+            midnights = pieces["day"].astype("datetime64[D]").astype(DATE)
+            dates = np.repeat(midnights, pieces["rows"])[wanted]
+            columns: dict[str, Any] = {}
+            for name, dtype in schema.columns.items():
+                extent = self._extents.get(name)
+                stored = None if extent is None else _read_spans(file, extent, spans)[wanted]
+                if dtype == TEXT:
+                    places = np.zeros(len(dates), np.int8) if stored is None else stored
+                    text = self._texts[name]
+                    columns[name] = pd.Categorical.from_codes(places, dtype=text, validate=False)
+                elif name == schema.date:
+                    columns[name] = dates
+                elif stored is None:
+                    columns[name] = np.full(len(dates), BLANK[dtype], dtype)
+                else:
+                    columns[name] = _widen(stored, dtype)
+        return pd.DataFrame(columns, copy=False)
 
 
 def _write_text_column(root: h5py.Group, name: str, text: pd.Series) -> None:
@@ -71,8 +92,8 @@ def _write_text_column(root: h5py.Group, name: str, text: pd.Series) -> None:
         write_text(root, f"{name}.names", names)
 
 
-def _names(root: h5py.Group, name: str) -> pd.Index:
-    return pd.Index(read_text(root[f"{name}.names"]) if name in root else [""], dtype="str")
+def _text_dtype(names: list[str]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(names, dtype="str"))
 
 
 def _narrow(values: NDArray[Any], dtype: str) -> NDArray[Any] | None:
@@ -103,10 +124,12 @@ def _widen(stored: NDArray[Any], dtype: str) -> NDArray[Any]:
 def _spans(pieces: NDArray[np.void]) -> IntArray:
     """The (start, stop) of each stretch of adjacent pieces."""
     starts, stops = pieces["start"], pieces["start"] + pieces["rows"]
+    if len(pieces) == 1:
+        return np.array([[starts[0], stops[0]]])
     firsts = run_starts(starts - (np.cumsum(pieces["rows"]) - pieces["rows"]))
     return np.column_stack([starts[firsts], stops[np.r_[firsts[1:], len(pieces)] - 1]])
 
 
-def _read_spans(dataset: h5py.Dataset, spans: IntArray) -> NDArray[Any]:
-    parts = [read_array(dataset, start, stop) for start, stop in spans.tolist()]
+def _read_spans(file: BinaryIO, extent: Extent, spans: IntArray) -> NDArray[Any]:
+    parts = [extent.read(file, start, stop) for start, stop in spans.tolist()]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)

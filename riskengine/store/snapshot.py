@@ -3,6 +3,8 @@
 import datetime as dt
 import logging
 import os
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +18,9 @@ from riskengine.market.source import Tree
 from riskengine.store import derived
 from riskengine.store.files import DamagedStoreError
 from riskengine.store.manifest import Manifest
-from riskengine.store.segments import read_segment
+from riskengine.store.segments import Segment
 
+_SEGMENTS_KNOWN = 64  # each takes about 200 kB, with the names of a whole market
 _log = logging.getLogger("riskengine")
 
 
@@ -30,18 +33,24 @@ class Snapshot(IndexedSource):
     def __init__(self, manifest: Manifest, must_remember: bool = False) -> None:
         self._manifest, self._must_remember = manifest, must_remember
         self._has_warned = False
+        self._segment = lru_cache(_SEGMENTS_KNOWN)(Segment)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._manifest, self._must_remember)
 
     def index(self, table: str) -> NDArray[np.void]:
         return self._manifest.pieces[table]
 
     def held(self, table: str, chosen: BoolArray, symbols: list[str] | None) -> pd.DataFrame:
         pieces = self.index(table)[chosen]
+        if not len(pieces):
+            return concat(table, [])
         # In the order of the manifest, a file's pieces are usually adjacent and need no sorting.
         starts = run_starts(pieces["file"])
-        if len(starts) > 2 * len(np.unique(pieces["file"])):
+        if len(starts) > 2 and len(starts) > 2 * len(np.unique(pieces["file"])):
             pieces = pieces[np.argsort(pieces["file"], kind="stable")]
             starts = run_starts(pieces["file"])
-        wanted = None if symbols is None else pd.Index(symbols, dtype="str")
+        wanted = None if symbols is None else pd.Index(list(set(symbols)), dtype="str")
         parts = (self._read_file(table, some, wanted) for some in np.split(pieces, starts)[1:])
         rows = concat(table, [part for part in parts if part is not None])
         return rows if len(starts) < 2 else sort_rows(rows, held_order(table))
@@ -67,7 +76,7 @@ class Snapshot(IndexedSource):
     ) -> pd.DataFrame | None:
         file = pieces["file"][0]
         try:
-            return read_segment(self._manifest.path(file), table, pieces, symbols)
+            return self._segment(self._manifest.path(file), table).read(pieces, symbols)
         except DamagedStoreError as error:
             if file in Manifest.read(self._manifest.folder).in_use["id"]:
                 raise

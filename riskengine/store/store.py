@@ -20,6 +20,7 @@ from riskengine.store.atomic import explained_failures
 from riskengine.store.files import FORMAT, DamagedStoreError
 from riskengine.store.loading import Counts, LoadReport, check_closes, load_table
 from riskengine.store.manifest import DERIVED, MANIFEST, NIGHTS, Manifest, holds_store, no_store
+from riskengine.store.removal import remove_rows
 from riskengine.store.snapshot import Snapshot
 from riskengine.store.transaction import Transaction, writer_lock
 
@@ -89,6 +90,18 @@ class Store:
                 doubts = check_closes(change.snapshot, new["splits"])
                 notices += [notice for notice in doubts if "split" in notice.kind]
         return LoadReport(counts, tuple(sorted(set(notices))))
+
+    def remove(self, tables: Mapping[str, Frames]) -> LoadReport:
+        """Take out the rows that have the keys of these, whatever their values: all or none."""
+        counts, notices = {}, []
+        with self.writing(), Transaction(self.path) as change:
+            for table, frames in tables.items():
+                unwanted = combine(table, frames)[0]
+                counts[table] = Counts(removed=len(remove_rows(change, table, unwanted)))
+                if absent := len(unwanted) - counts[table].removed:
+                    message = f"The store does not hold {absent:,} of these {table}."
+                    notices.append(Notice("", "not-in-store", message))
+        return LoadReport(counts, tuple(notices))
 
     def snapshot(self, must_remember: bool = False) -> Snapshot:
         """The present state, which stays readable for a day whatever is loaded meanwhile.

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskengine.market.source import Tree
-from riskengine.store.files import read_array, write_array
+from riskengine.store.files import read_named, write_array
 
 Node = dict[str, Any]
 
@@ -26,7 +26,7 @@ def write_tree(group: h5py.Group, tree: Tree) -> None:
 
 def read_tree(group: h5py.Group) -> Tree:
     """Read what ``write_tree`` wrote. Raises ValueError if a checksum fails."""
-    tree: Tree = _Reader(group).value(_read_json(group["outline"]))
+    tree: Tree = _Reader(group).value(_read_json(group, "outline"))
     return tree
 
 
@@ -34,8 +34,8 @@ def _write_json(group: h5py.Group, name: str, content: Any) -> None:
     write_array(group, name, np.frombuffer(json.dumps(content).encode(), np.uint8))
 
 
-def _read_json(dataset: h5py.Dataset) -> Any:
-    return json.loads(read_array(dataset).tobytes())
+def _read_json(group: h5py.Group, name: str) -> Any:
+    return json.loads(read_named(group, name).tobytes())
 
 
 class _Writer:
@@ -147,7 +147,7 @@ class _Reader:
     def array(self, node: Node) -> NDArray[Any]:
         dtype = np.dtype(node["dtype"])
         if "data" in node:
-            flat = read_array(self.group[node["data"]]).view(dtype)
+            flat = read_named(self.group, node["data"]).view(dtype)
         else:
             blank = None if dtype.kind == "O" else ""
             flat = np.array([*self.distinct(node), blank], dtype)[self.array(node["codes"])]
@@ -155,5 +155,5 @@ class _Reader:
         return shaped
 
     def distinct(self, node: Node) -> list[Any]:
-        values: list[Any] = _read_json(self.group[node["values"]])
+        values: list[Any] = _read_json(self.group, node["values"])
         return [dt.date.fromisoformat(text) for text in values] if node["dates"] else values

@@ -50,3 +50,23 @@ def test_only_abandoned_staging_folders_are_removed(tmp_path):
             os.utime(path, (0, 0))
         remove_abandoned(tmp_path)
     assert contents(tmp_path) == {"a.txt": "slow"}
+
+
+def test_a_folder_keeps_its_identity_and_loses_only_outdated_files(tmp_path, monkeypatch):
+    (out := tmp_path / "out").mkdir()
+    for name in ("a", "stale", "mine"):
+        (out / name).write_text("old")
+    monkeypatch.chdir(out)
+    with atomic_files(".", outdated=["a", "stale", "absent"]) as folder:
+        (folder / "a").write_text("new")
+    assert contents(out) == {"a": "new", "mine": "old"}
+    assert os.path.samefile(".", out)
+    assert list(tmp_path.iterdir()) == [out]
+
+
+def test_a_folder_with_folders_in_it_is_updated_in_place(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "stale").write_text("old")
+    with atomic_files(tmp_path, outdated=["stale"]) as folder:
+        (folder / "a").write_text("new")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "mine"]

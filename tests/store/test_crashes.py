@@ -1,13 +1,10 @@
 """Real processes that are killed, run out of space, or write at the same time."""
 
-import errno
 import itertools
 import multiprocessing
 import os
 import shutil
 import signal
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +13,9 @@ from riskengine.errors import InputError, RiskEngineError
 from riskengine.store import Store
 from riskengine.store.atomic import STAGING_PREFIX
 from tests.market.frames import DAYS, chain, table
+from tests.store.disturbances import disturb, fill_disk, killed_at, limited_to
 
-resource = pytest.importorskip("resource", reason="needs POSIX processes")
+pytest.importorskip("resource", reason="needs POSIX processes")
 processes = multiprocessing.get_context("forkserver")
 processes.set_forkserver_preload(["filelock", "pytest", "riskengine.store", "tests.market.frames"])
 
@@ -53,37 +51,6 @@ def state(path):
     assert store.verify().ok
     rows = [snapshot.read(name).to_csv() for name in ("splits", "rates")]
     return repr([rows, store.night(DAYS[0]), snapshot.recall("model", DAYS[0], "k")])
-
-
-def disturb(step, failure, patch=setattr):
-    """Call ``failure`` at the given step of those that touch the disk. A write stops half way."""
-    steps = itertools.count()
-
-    def wrap(original):
-        def disturbed(*args, **options):
-            if next(steps) == step:
-                if original.__name__ == "write_bytes":
-                    original(args[0], args[1][: len(args[1]) // 2])
-                failure()
-            return original(*args, **options)
-
-        return disturbed
-
-    for owner, name in [(os, "fsync"), (os, "replace"), (Path, "write_bytes")]:
-        patch(owner, name, wrap(getattr(owner, name)))
-
-
-def killed_at(step, write, path):
-    disturb(step, lambda: os.kill(os.getpid(), signal.SIGKILL))
-    write(path)
-
-
-def limited_to(size, write, path):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-    try:
-        write(path)
-    except RiskEngineError:
-        sys.exit(7)
 
 
 def start(target, *args):
@@ -132,16 +99,13 @@ def test_a_killed_write_leaves_the_old_state_or_the_new(case):
 
 
 def test_a_full_disk_at_any_step_is_told_and_leaves_nothing_behind(case):
-    def full():
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
     write, fresh, old, new = case
     seen = set()
     for step in itertools.count():
         path = fresh()
         before = set(path.rglob("*.h5"))
         with pytest.MonkeyPatch.context() as patch:
-            disturb(step, full, patch.setattr)
+            disturb(step, fill_disk, patch.setattr)
             try:
                 write(path)
                 break
