@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _HEADINGS = {
     "initial_margin": "Initial margin",
     "margin_change": "Change",
+    "liquidation": "Liquidation",
     "total_requirement": "Total requirement",
     "excess": "Excess",
     "market_value": "Market value",
@@ -90,6 +91,14 @@ def show_margins(
     )
     title = f"Margin on {result.date} under {result.rules.upper()} rules, in dollars"
     show_table(context, title, ["Account", *(_HEADINGS[name] for name in shown)], rows)
+    flags = [
+        [a.account, flag.group, dollars(flag.value), dollars(flag.loss)]
+        for a in ranked
+        for flag in a.wrong_way or ()
+    ]
+    if flags:
+        headings = ["Account", "Collateral", "Value", "Loss in the positions' worst 1%"]
+        show_table(context, "Collateral that falls when the positions lose", headings, flags, 2)
     show_omissions(context, result)
 
 

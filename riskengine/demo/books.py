@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from riskengine.demo.linked import ADJUSTED, BILL, NOTE, SWAP
 from riskengine.demo.universe import FUND, INDEX, NEW_LISTING, UNIVERSE
 from riskengine.instruments.symbols import option_symbols
 
@@ -25,17 +26,22 @@ def positions(chain: pd.DataFrame, *, traded: bool) -> pd.DataFrame:
         # A fund against its own index is nearly riskless, and is margined so.
         "index-basis": {FUND: 10_000, listed.near(INDEX, 2, 1, "C"): -10}
         | {listed.near(INDEX, 2, 1, "P"): 10},
+        "leveraged-funds": {"SSO": 30_000, "SDS": 12_000, "SSO260918P00045000": 100},
+        "futures": {"/ESU26": 20, "./ESU26 260717P5400": 20, "./ESU26 260918C5900": -10},
+        "short-volatility": {"/VXN26": -25, "VXX": -4000, "VIX260722C00025000": 150, SWAP: -1200},
+        "special-situations": {f"{ADJUSTED}260918P00050000": -300, "POPLAR": 9000},
     }
     if traded:
         books["new-listing"] = {NEW_LISTING: 12_000, listed.near(NEW_LISTING, 2, 0.9, "P"): 60}
     rows = [(account, *holding) for account, held in books.items() for holding in held.items()]
     rolling = [("rolling-strangle", FUND, -120, "C", 30, 25)]
     rolling += [("rolling-strangle", FUND, -120, "P", 30, 75)]
-    pledged = {"account": "put-writer", "symbol": "$USD", "quantity": 750_000, "collateral": "yes"}
+    pledged = [("put-writer", "$USD", 750_000), ("futures", BILL, 150_000)]
+    pledged += [("futures", NOTE, 150_000), ("short-volatility", "COBALT", 4000)]
     parts = [
         pd.DataFrame(rows, columns=_COLUMNS[:3]),
         pd.DataFrame(rolling, columns=_COLUMNS[:6]),
-        pd.DataFrame([pledged]),
+        pd.DataFrame(pledged, columns=_COLUMNS[:3]).assign(collateral="yes"),
     ]
     table = pd.concat(parts).astype({"days": "Int64", "delta": "Int64"})
     return table.sort_values("account", kind="stable", ignore_index=True)

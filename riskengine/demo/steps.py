@@ -10,7 +10,7 @@ from riskengine.api.inputs import PathLike
 from riskengine.api.loading import load
 from riskengine.api.night import run_night
 from riskengine.backtest.results import Backtest
-from riskengine.demo import backtest, books, quotes
+from riskengine.demo import backtest, books, linked, quotes
 from riskengine.demo.folder import DemoFolder
 from riskengine.demo.market import SimulatedMarket, simulate_market
 from riskengine.margin.night import Night
@@ -70,9 +70,10 @@ def input_tables(market: SimulatedMarket) -> dict[str, pd.DataFrame]:
     """Each input file by its name. Those named after a market table are loaded."""
     chains = quotes.chains(market)
     tonight = chains[chains["date"] == market.dates[-1]]
-    return market.tables() | {
-        "surfaces": quotes.surfaces(market),
-        "chains": chains,
+    tables = market.tables() | {"surfaces": quotes.surfaces(market), "chains": chains}
+    for name, rows in linked.tables(market).items():
+        tables[name] = pd.concat([tables[name], rows]) if name in tables else rows
+    return tables | {
         "positions": books.positions(tonight, traded=True),
         _EVE_POSITIONS: books.positions(tonight, traded=False),
         backtest.POSITIONS: backtest.positions(),

@@ -6,12 +6,14 @@ from typing import Any
 from riskengine.margin.book import Book
 from riskengine.margin.charges import Charges, concentrated, scenario_charges
 from riskengine.margin.fallbacks import account_fallbacks
+from riskengine.margin.liquidation import liquidation_costs
 from riskengine.margin.profile import DRIVERS, risk_profiles
 from riskengine.margin.results import AccountMargin, MarginResult
 from riskengine.margin.source import RiskSource
 from riskengine.margin.tally import CONCENTRATED, tally_book
 from riskengine.margin.tims import tims_contributions
 from riskengine.margin.tims_grid import with_grid
+from riskengine.margin.wrong_way import wrong_way
 from riskengine.progress import Progress, silent
 from riskengine.settings.rules import checked_rules
 from riskengine.workers import Workers
@@ -47,7 +49,8 @@ def scenario_results(
         keep += sum(map(source.is_index, book.contracts["group"].unique().tolist()))
     figures: dict[str, list[dict[str, Any]]] = {rules: [] for rules in rule_sets}
     for tally in tally_book(book, source, keep, workers, progress):
-        shown = {"profile": risk_profiles(tally)} if profiles else {}
+        shown: dict[str, list[Any]] = {"profile": risk_profiles(tally)} if profiles else {}
+        shown["wrong_way"] = wrong_way(book, source, len(figures[rule_sets[0]]), tally.pnl)
         for rules in rule_sets:
             apart = [concentrated(ranked, rules, source) for ranked in tally.worst]
             figures[rules] += by_account(scenario_charges(tally.totals, apart, rules), **shown)
@@ -75,6 +78,10 @@ def margin_result(
     market_value = book.by_account(values * ~book.collateral)
     collateral = book.by_account(values * book.collateral)
     fallbacks = account_fallbacks(book, source)
+    if source.settings.liquidation.charge:
+        costs, assumed = liquidation_costs(book, source.settings)
+        figures = [own | {"liquidation": c} for own, c in zip(figures, costs.tolist(), strict=True)]
+        fallbacks = [(*more, *own) for more, own in zip(assumed, fallbacks, strict=True)]
     accounts = (
         AccountMargin(
             account=name,

@@ -67,7 +67,8 @@ class RiskArrays:
         stored = stored.set_axis(terms.index[found]).reindex(terms.index)
         stored["derivative"] = stored["derivative"].eq(True)
         stored = stored.fillna(dict.fromkeys(stored.select_dtypes("str").columns, ""))
-        own_size = (terms["multiplier"] / stored["multiplier"]).where(terms["right"] != "")
+        sized = (terms["right"] != "") | (terms["kind"] == "future")
+        own_size = (terms["multiplier"] / stored["multiplier"]).where(sized)
         for name in ("multiplier", "value", "exposure"):
             stored[name] *= own_size.fillna(1.0)
         problem = np.where(found, "", "the risk-array file has no row for it")

@@ -15,7 +15,7 @@ FORMAT = 1
 KEY = [name for name in TERMS if name != "multiplier"]
 VALUED = [
     *("contract", "product", "factor", "group", "derivative", "fallback"),
-    *("mark", "multiplier", "value", "exposure"),
+    *("mark", "multiplier", "value", "exposure", "spread", "volume", "open_interest"),
 ]
 _LARGEST_STEP = np.iinfo(np.int16).max
 _DATES = ("expiry", "contract_month")

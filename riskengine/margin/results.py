@@ -8,12 +8,14 @@ import pandas as pd
 
 from riskengine import __version__
 from riskengine.arrays import Float64Array, IntArray
+from riskengine.margin.wrong_way import WrongWay
 from riskengine.notices import Notice, Unpriced
 from riskengine.settings import Settings
 
 FIGURES = (
     *("market_value", "var_99", "base", "dependence", "concentration"),
-    *("initial_margin", "total_requirement", "standard_error", "collateral", "excess"),
+    *("initial_margin", "liquidation", "total_requirement", "standard_error"),
+    *("collateral", "excess"),
 )
 
 
@@ -40,6 +42,8 @@ class AccountMargin:
     """One account's margin. Figures that its rules do not have are None.
 
     ``market_value`` leaves out positions pledged as ``collateral``; the charges cover both.
+    ``liquidation`` is None unless the settings charge it, and ``wrong_way`` is None where the
+    collateral was not examined.
     """
 
     account: str
@@ -53,12 +57,14 @@ class AccountMargin:
     dependence: float | None = None
     concentration: float | None = None
     standard_error: float | None = None
+    liquidation: float | None = None
+    wrong_way: tuple[WrongWay, ...] | None = field(default=None, compare=False)
     profile: RiskProfile | None = field(default=None, repr=False, compare=False)
 
     @property
     def total_requirement(self) -> float:
         """The margin plus the cost of closing the book today. Negative is a credit."""
-        return self.initial_margin - self.market_value
+        return self.initial_margin + (self.liquidation or 0.0) - self.market_value
 
     @property
     def excess(self) -> float:
@@ -74,9 +80,11 @@ class AccountMargin:
         return {name: value for name in FIGURES if (value := getattr(self, name)) is not None}
 
     def to_dict(self) -> dict[str, Any]:
+        flagged = {"wrong_way": [dict(vars(flag)) for flag in self.wrong_way or ()]}
         return {
             "account": self.account,
             **self.figures(),
+            **(flagged if self.collateral and self.wrong_way is not None else {}),
             "complete": self.complete,
             "unpriced": [dict(vars(entry)) for entry in self.unpriced],
             "fallbacks": [dict(vars(notice)) for notice in self.fallbacks],
@@ -113,7 +121,8 @@ class MarginResult:
             | {"unpriced": len(a.unpriced), "fallbacks": len(a.fallbacks)}
             for a in self.accounts
         ]
-        columns = ["account", *FIGURES, "complete", "unpriced", "fallbacks"]
+        figures = (f for f in FIGURES if f != "liquidation" or self.settings.liquidation.charge)
+        columns = ["account", *figures, "complete", "unpriced", "fallbacks"]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
 
     def to_dict(self) -> dict[str, Any]:

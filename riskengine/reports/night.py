@@ -16,6 +16,7 @@ from riskengine.reports.surface_views import surface_views
 
 # Those of these figures that the night's rules have are the table's columns.
 _COLUMNS = {
+    "liquidation": "Liquidation",
     "total_requirement": "Total requirement",
     "collateral": "Collateral",
     "excess": "Excess",
@@ -60,6 +61,7 @@ def _account(account: AccountMargin, change: float | None, fallbacks: np.ndarray
         "account": account.account,
         "change": None if change is None else round(change, 2),
         "unpriced": [(entry.symbol, entry.reason) for entry in account.unpriced],
+        "wrong_way": [(f.group, round(f.value), round(f.loss)) for f in account.wrong_way or ()],
         # Steps between places in the index are shorter to write than the places.
         "fallbacks": np.diff(fallbacks, prepend=0),
     }

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError
 
 from riskengine.errors import InputError
 from riskengine.settings.data import DataSettings
+from riskengine.settings.liquidation import LiquidationSettings
 from riskengine.settings.model import ModelSettings
 from riskengine.settings.reading import ReadingSettings
 from riskengine.settings.rules import TimsSettings
@@ -19,6 +20,7 @@ class Settings(Section):
     model: ModelSettings = Field(default_factory=ModelSettings)
     data: DataSettings = Field(default_factory=DataSettings)
     tims: TimsSettings = Field(default_factory=TimsSettings)
+    liquidation: LiquidationSettings = Field(default_factory=LiquidationSettings)
     reading: ReadingSettings = Field(default_factory=ReadingSettings)
 
     def changed(self, **tables: Mapping[str, Any]) -> "Settings":

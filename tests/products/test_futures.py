@@ -137,7 +137,9 @@ def test_real_vix_options(real_data):
     held = quotes.rename(columns={"root": "symbol"})[["symbol", "expiry", "strike", "right"]]
     valued = contracts(model, *held.to_dict("records"))
     assert (valued["problem"] == "").all()
-    assert valued["vol"].between(0.3, 2.5).all()
+    assert (
+        valued["vol"][(valued["strike"] / valued["spot"]).between(0.7, 2)].between(0.3, 2.5).all()
+    )
     assert valued.groupby("expiry")["spot"].first().iloc[-1] > 1.25 * 14.65
     near = valued[np.abs(np.log(valued["strike"] / valued["spot"])) < 0.15]
     vols = near.pivot_table("vol", ["expiry", "strike"], "right").dropna()

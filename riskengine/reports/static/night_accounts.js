@@ -50,6 +50,7 @@ function showAccounts(accounts, notice) {
       ["Dependence", a.dependence],
       ["Concentration", a.concentration],
       ["Initial margin", a.initial_margin, "total"],
+      ["Liquidation cost", a.liquidation],
       ["Less market value", a.market_value],
       [a.total_requirement < 0 ? "Requirement (a credit)" : "Total requirement", a.total_requirement, "total"],
       ...(a.collateral ? [["Collateral", a.collateral]] : []),
@@ -124,6 +125,10 @@ function showAccounts(accounts, notice) {
     const warning = make("p", { className: "banner loss" }, `Incomplete: these figures leave out ${left}.`);
     byId("account-unpriced").hidden = !account.unpriced.length;
     byId("account-unpriced").replaceChildren(warning, listing(["Position", "Why"], account.unpriced));
+    const falls = ([group, value, loss]) =>
+      make("p", { className: "banner loss" },
+        `Wrong-way collateral: ${group}, worth ${number(value)}, loses ${number(loss)} in the positions' worst 1% of scenarios.`);
+    byId("account-wrong-way").replaceChildren(...account.wrong_way.map(falls));
     byId("charges").replaceChildren(...charges(account));
     byId("distribution").hidden = byId("drivers").hidden = !account.counts;
     if (account.counts) {
