@@ -88,7 +88,9 @@ def write_array(group: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Datas
     """Write numbers, flags, bytes or records, of one dimension or more."""
     array = np.ascontiguousarray(array)
     dataset = group.create_dataset(name, data=array)
-    dataset.attrs["crc32"] = np.array(_checksums(array), np.uint32)
+    checksums = np.array(_checksums(array), np.uint32)
+    space = h5py.h5s.create_simple(checksums.shape)
+    h5py.h5a.create(dataset.id, b"crc32", h5py.h5t.STD_U32LE, space).write(checksums)
     return dataset
 
 

@@ -126,7 +126,8 @@ class _Reader:
 
     def frame(self, node: Node) -> pd.DataFrame:
         index, arrays = self.index(node["index"]), map(self.value, node["columns"])
-        columns = (pd.Series(array, index, dtype=array.dtype, copy=False) for array in arrays)
+        # Given bare, a column of objects would be taken for text.
+        columns = (pd.Series(a, index, object) if a.dtype == object else a for a in arrays)
         frame = pd.DataFrame(dict(enumerate(columns)), index=index, copy=False)
         frame.columns = self.index(node["names"])
         return frame

@@ -2,7 +2,6 @@
 
 import itertools
 import multiprocessing
-import os
 import shutil
 import signal
 
@@ -64,10 +63,11 @@ def exit_code(process):
     return process.exitcode
 
 
-@pytest.fixture(params=["first load", "load", "night", "model"])
-def case(request, tmp_path):
+@pytest.fixture(scope="module", params=["first load", "load", "night", "model"])
+def case(request, tmp_path_factory):
     """A write, a maker of fresh stores to try it on, and the states before and after it."""
     write = {"night": save_night, "model": save_model}.get(request.param, load)
+    tmp_path = tmp_path_factory.mktemp("stores")
     original, numbers = tmp_path / "original", itertools.count()
     original.mkdir()
     if request.param != "first load":
@@ -90,8 +90,6 @@ def test_a_killed_write_leaves_the_old_state_or_the_new(case):
         assert code == -signal.SIGKILL
         seen.add(state(path))
         if step % 3 == 0:  # a file is half written: the next write must finish, and tidy up
-            for leftover in path.rglob(f"{STAGING_PREFIX}*"):
-                os.utime(leftover, (0, 0))
             write(path)
             assert state(path) == new
             assert not list(path.rglob(f"{STAGING_PREFIX}*"))
