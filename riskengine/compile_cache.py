@@ -7,6 +7,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+# The releases of numba whose internals ``load_kernels_without_compiler`` was checked against.
+CHECKED_NUMBA = ("0.68.",)
+
 
 def ensure_compile_cache() -> None:
     """numba tries the package's folder, then the user's cache, and fails if both are read-only.
@@ -26,7 +29,13 @@ def load_kernels_without_compiler() -> None:
 
     numba readies the compiler, and imports scipy, even to load a kernel from its cache, which
     needs only its runtime. This changes numba for the whole process, so only commands call it.
+    It rests on numba's internals, and a kernel that lacks a symbol would abort the process, so any
+    release that has not been checked starts in its own way.
     """
+    import numba
+
+    if not numba.__version__.startswith(CHECKED_NUMBA):
+        return
     from numba.core.caching import Cache
     from numba.core.runtime import rtsys
 
@@ -35,8 +44,7 @@ def load_kernels_without_compiler() -> None:
         with cache._guard_against_spurious_io_errors():
             return cache._load_overload(signature, context)
 
-    if hasattr(Cache, "_load_overload") and hasattr(Cache, "_guard_against_spurious_io_errors"):
-        setattr(Cache, "load_overload", load_overload)  # noqa: B010
+    setattr(Cache, "load_overload", load_overload)  # noqa: B010
 
 
 def _writable(folder: Path) -> bool:
