@@ -16,6 +16,8 @@ from riskengine.notices import Notice
 
 # How far, as a share, a true vol lies from the one that its neighbouring expiries suggest.
 TERM_SPREAD = 0.015
+# A fit that misses its quotes by this share of the at-the-money vol is reported.
+POOR_FIT = 0.15
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,26 @@ def underlying_table(
         "carry": carry,
     }
     return pd.DataFrame(columns, index=names.rename("underlying"))
+
+
+def poor_fit_notices(slices: pd.DataFrame) -> list[Notice]:
+    """One notice for each name whose quotes scatter widely around some expiry's smile."""
+    at_money = smile_vol(np.column_stack([slices[name].to_numpy() for name in PARAMETERS]), 0.0)
+    share = slices["error"].to_numpy() / at_money
+    if not (poor := share > POOR_FIT).any():
+        return []
+    found = slices[poor].assign(vol=at_money[poor], share=share[poor]).sort_values("share")
+    counts = found["underlying"].value_counts()
+    worst = found.drop_duplicates("underlying", keep="last")
+    message = (
+        "Expiries whose smile misses its quotes by over {:.0%} of the vol: {}. The worst, "
+        "{:%Y-%m-%d}, misses by {:.1f} points on a vol of {:.0%}. Margins there are in doubt."
+    )
+    rows = zip(*(worst[name] for name in ("underlying", "expiry", "error", "vol")), strict=True)
+    return [
+        Notice(symbol, "poor-fit", message.format(POOR_FIT, counts[symbol], day, 100 * error, vol))
+        for symbol, day, error, vol in rows
+    ]
 
 
 def filled_notices(names: pd.Index, filled: BoolArray, scheme: Scheme) -> list[Notice]:

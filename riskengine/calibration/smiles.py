@@ -13,6 +13,7 @@ from riskengine.arrays import IntArray
 from riskengine.calibration.chain_surfaces import fit_chains
 from riskengine.calibration.groups import text_codes
 from riskengine.calibration.rates import RateCurve
+from riskengine.calibration.slices import poor_fit_notices
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.calibration.vendor_surfaces import fit_vendor_surfaces
 from riskengine.instruments.catalog import Catalog
@@ -61,7 +62,9 @@ def fit_surfaces(
     if len(surfaces) or not parts:
         vendor = fit_vendor_surfaces(date, surfaces, closes, curve, dividends, scheme, pivots_only)
         parts = [*(_rescued(part, vendor) for part in parts), vendor]
-    return Surfaces.concat(parts)
+    whole = Surfaces.concat(parts)
+    poor = [] if pivots_only else poor_fit_notices(whole.slices)
+    return replace(whole, notices=tuple(sorted([*whole.notices, *poor])))
 
 
 def _chunks(chains: pd.DataFrame) -> list[IntArray | slice]:

@@ -248,3 +248,15 @@ def test_dividends_that_the_forwards_deny_are_reported():
     surfaces = fit(chain(), dividends=dividends.assign(amount=3.0))
     assert surfaces.slices["forward"].to_numpy() == pytest.approx(fair_forward(surfaces))
     assert "negative-carry" in kinds(surfaces)
+
+
+def test_quotes_that_scatter_around_their_smile_are_reported():
+    planted = chain()
+    scattered = (planted["expiry"] == day(91)) * np.where(
+        planted["strike"].rank(method="dense") % 2, 1, -1
+    )
+    vendor = planted.drop(columns=["bid", "ask"])
+    assert "poor-fit" not in kinds(fit(vendor.assign(implied_vol=vendor["true_vol"])))
+    surfaces = fit(vendor.assign(implied_vol=vendor["true_vol"] * np.exp(0.2 * scattered)))
+    (notice,) = (notice for notice in surfaces.notices if notice.kind == "poor-fit")
+    assert f"vol: 1. The worst, {day(91):%Y-%m-%d}," in notice.message
