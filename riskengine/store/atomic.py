@@ -47,7 +47,7 @@ def atomic_files(folder: Path | str, outdated: Iterable[str] = ()) -> Iterator[P
     with explained_failures(folder), _staging(home) as staged:
         yield staged
         files = sorted(path.relative_to(staged) for path in staged.rglob("*") if path.is_file())
-        for path in [*files, ""]:
+        for path in [*files, Path()]:
             _flush(staged / path)
         if folder.exists():
             dropped = set(map(Path, outdated)) - set(files)

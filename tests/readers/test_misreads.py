@@ -76,6 +76,13 @@ def test_thinkorswim_statements_of_two_accounts(read, lines):
     assert held == ["111,RH,20", "111,$USD,5", "222,RH,-30", "222,$USD,5"]
 
 
+def test_thinkorswim_options_do_not_fall_to_the_underlying_before(read, lines):
+    option = "100 16 OCT 26 30 CALL,-1,17,2,2\n"
+    text = TOS + "".join(f"{name},,,,$5\n{option}" for name in ("AA", "BF B", "?? ??"))
+    held = lines(read("positions", text + "Subtotals:,,,$1,$5\n").frame, "kind underlying")
+    assert held == ["option,AA", "option,BF.B", "unknown,"]
+
+
 def test_a_flex_query_of_several_days_gives_each_accounts_last(read, lines):
     rows = ["U1,STK,AA,20260730,5", "U1,STK,BB,20260730,1", "U1,STK,AA,20260731,6"]
     text = "\n".join(["ClientAccountID,AssetClass,Symbol,ReportDate,Quantity", *rows])
@@ -105,9 +112,12 @@ def test_optionmetrics_strikes_that_a_user_has_divided(read, scale):
     assert [notice.kind for notice in reading.notices] == ["strike-unit"] * (scale == 1)
 
 
-@pytest.mark.parametrize("headings", ["Date,Settle,Volume", "date,permno,prc"])
-def test_fields_are_not_taken_for_tickers(refusal, headings):
-    assert "missing column close" in str(refusal("closes", f"{headings}\n2026-07-30,5,1000\n"))
+@pytest.mark.parametrize(
+    "text",
+    ["Date,Settle,Volume\n{},5,100", "date,permno,prc\n{},10001,5", "Date,Name,PX\n{},AA,5"],
+)
+def test_fields_are_not_taken_for_tickers(refusal, text):
+    assert "missing column close" in str(refusal("closes", text.format("2026-07-30")))
 
 
 def test_fred_yields_and_yfinance_splits(read, lines):

@@ -96,7 +96,12 @@ def _starts_group(line: Line, head: Line | None, held: list[Line]) -> bool:
     name = line.get("Instrument")
     if head and not held and name == head.get("Instrument") and not line.get("BP Effect"):
         return False  # RH is the name of the company, too
-    return bool(re.fullmatch(r"[/$]?[A-Z0-9./]{1,7}(:[A-Z]+)?|[0-9]{3}[0-9A-Z]{6}", name))
+    if re.fullmatch(r"[/$]?[A-Z0-9./]{1,7}(:[A-Z]+)?|[0-9]{3}[0-9A-Z]{6}", name):
+        return True
+    # However its ticker is spelled, the rows below must not fall to the underlying before.
+    has_totals = not line.figure("Qty") and len(line.filled) > 1 and not _is_summary(line)
+    is_other = re.search(rf"{_ENDS_AS_OPTION}|total", name)
+    return bool(name) and has_totals and not is_other
 
 
 def _add(statement: Statement, line: Line, ticker: str, account: str, date: dt.date | None) -> None:
@@ -130,6 +135,8 @@ def _option(match: re.Match[str], underlying: Symbol, counted: dt.date | None) -
     terms = parse_symbol(f"X {expiry} {match['strike']} {match['right']}")
     if expiry is None or terms.kind != "option" or not int(size.partition("/")[0]):
         return unknown("its expiry or strike is not in a known form")
+    if underlying.kind not in ("stock", "future"):
+        return unknown("the row above it does not name a known underlying")
     if underlying.kind == "future":
         month = parse_symbol(name.split()[0], expiry).contract_month or underlying.contract_month
         root = underlying.root

@@ -13,7 +13,7 @@ from riskengine.readers.dates import dates
 from riskengine.readers.grid import Grid
 from riskengine.readers.layouts.layout import Layout
 from riskengine.readers.market_tables import tenor_days
-from riskengine.readers.numbers import cell_numbers, fractions
+from riskengine.readers.numbers import NO_VALUE, cell_numbers, fractions
 from riskengine.readers.trimming import only_data
 
 _GENERIC_FUTURE = r"/?([A-Z]{1,3})[ _]?([1-9][0-9]?)(?: INDEX| COMDTY|!)?"
@@ -61,8 +61,14 @@ def _series(grid: Grid) -> tuple[Grid, Cells, list[Cells]]:
 
 def _has_symbols(grid: Grid) -> bool:
     date, columns = _split(grid)
-    is_one_stock = len(columns) < 10 and all(name in grid for name in ("open", "high", "low"))
-    return date is not None and bool(columns) and not is_one_stock
+    is_one_stock = all(name in grid for name in ("open", "high", "low"))
+    is_long = len(columns) < 10 and (is_one_stock or any(map(_holds_words, columns)))
+    return date is not None and bool(columns) and not is_long
+
+
+def _holds_words(cells: Cells) -> bool:
+    """A column of names, and not of prices with a bad cell among them."""
+    return cells.is_text and not (cells.matches("[0-9]").any() or cells.matches(NO_VALUE).all())
 
 
 def _read_closes(grid: Grid) -> Grid:
