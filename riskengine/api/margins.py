@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskengine.api.inputs import Date, Market, Table, as_date, as_model, read_positions
+from riskengine.api.inputs import (
+    Date,
+    Market,
+    Table,
+    as_date,
+    as_model,
+    read_positions,
+    warn_of_dates,
+)
 from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
 from riskengine.margin.accounts import margin_book, scenario_results
@@ -79,14 +87,15 @@ def _valued(
         _check_fixed(market, date, settings or Settings())
     else:
         source = as_model(market, date, settings, progress)
+    warn_of_dates(table, source.date)
     return build_book(table, source), source
 
 
 def _check_fixed(arrays: RiskArrays, date: Date | None, settings: Settings) -> None:
-    """The file's date, model and grid are fixed, so asking for others is an error."""
+    """The file's date, model, data and grid are fixed, so asking for others is an error."""
     if as_date(date) not in (None, arrays.date):
         raise InputError(f"its date is {arrays.date}, not {date}", str(arrays.path))
-    for table in ("model", "tims"):
+    for table in ("model", "data", "tims"):
         own, asked = getattr(arrays.settings, table), getattr(settings, table)
         for name in sorted(asked.model_fields_set):
             if (value := getattr(asked, name)) != getattr(own, name):

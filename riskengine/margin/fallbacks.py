@@ -13,10 +13,18 @@ from riskengine.margin.book import Book
 from riskengine.margin.source import RiskSource
 from riskengine.notices import Notice
 
-# A notice whose kind has one of these words says nothing about a holding of the stock itself.
-_ABOUT_OPTIONS = frozenset(
-    ("pivot", "pivots", "quotes", "smile", "surface", "forward", "marks", "contracts")
-) | {"dividend", "dividends"}
+# The kinds of notice that say nothing about a holding of the stock itself. Any other is shown.
+ABOUT_OPTIONS = frozenset(
+    {
+        *("no-smile", "vendor-surface", "stale-quotes", "refused-marks", "foreign-contracts"),
+        *("poor-fit", "doubtful-vols", "filled-pivots"),
+        *("spot-from-close", "forward-without-parity", "negative-carry"),
+        *("projected-dividends", "special-dividend", "suspended-dividends"),
+        *("split-dividends", "doubtful-dividends"),
+        *("flat-pivot-history", "borrowed-pivot-history", "proxy-pivot-history"),
+        *("prior-pivot-volatility", "prior-pivot-earnings"),
+    }
+)
 # With more underlyings than this to a kind of fallback, an account gets one notice for them all.
 MOST_OF_A_KIND = 200
 _NAMED = 5
@@ -66,7 +74,7 @@ def _relevant(
     by_symbol: dict[str, list[int]] = defaultdict(list)
     for row, notice in enumerate(notices):
         by_symbol[notice.symbol].append(row)
-    plain = [_ABOUT_OPTIONS.isdisjoint(notice.kind.split("-")) for notice in notices]
+    plain = [notice.kind not in ABOUT_OPTIONS for notice in notices]
     relevant: list[list[int]] = [[] for _ in range(2 * len(factors))]
     for need in needs.tolist():
         factor, derivative = factors[need // 2], need % 2
