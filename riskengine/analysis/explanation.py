@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.analysis.contributions import CHARGES, contributions
+from riskengine.analysis.contributions import CHARGES, Tails, contributions
 from riskengine.analysis.findings import records
 from riskengine.analysis.greeks import GREEKS, dollar_greeks
 from riskengine.analysis.market_terms import Move, market_moves
@@ -67,8 +67,8 @@ class Explanation:
         }
 
 
-def explain(portfolio: Portfolio) -> Explanation:
-    """For a portfolio of one account."""
+def explain(portfolio: Portfolio, by_position: bool = True) -> Explanation:
+    """For a portfolio of one account. Only the table of positions needs the book repriced."""
     book, model = portfolio.book, portfolio.model
     account = portfolio.pnl()[book.accounts[0]]
     if portfolio.rules == "tims":
@@ -76,7 +76,9 @@ def explain(portfolio: Portfolio) -> Explanation:
         charges = tims_contributions(book, model.settings.tims)[:, None]
     else:
         underlying, charged = "group", list(CHARGES)
-        charges = contributions(book, account, portfolio.rules, model)
+        charges = np.zeros((len(book.quantity), len(CHARGES)))
+        if by_position:
+            charges = contributions(book, account, portfolio.rules, model)
     names = book.contracts[["contract", underlying]].iloc[book.contract]
     figures = np.column_stack([book.values * ~book.collateral, charges, dollar_greeks(book, model)])
     summed = ["market_value", *charged, *GREEKS]
@@ -88,8 +90,22 @@ def explain(portfolio: Portfolio) -> Explanation:
     positions = pd.DataFrame(columns | dict(zip(summed, figures.T, strict=True)))
     positions = positions[book.quantity != 0]
     underlyings = positions.groupby("underlying", as_index=False)[summed].sum()
+    if not by_position:
+        positions = positions.iloc[:0]
+        if portfolio.rules != "tims":
+            underlyings[charged] = _of_groups(underlyings["underlying"], account, portfolio)
     worst = _worst_scenarios(account, _largest_factors(portfolio), model)
     return Explanation(_ranked(underlyings), _ranked(positions), worst, *histogram(account.pnl))
+
+
+def _of_groups(groups: pd.Series, account: AccountPnl, portfolio: Portfolio) -> Float64Array:
+    """(groups, CHARGES), from the P&L that is kept for each. Cash has none."""
+    tails = Tails.of(account, portfolio.rules, portfolio.model)
+    charges = np.zeros((len(groups), len(CHARGES)))
+    for row, group in enumerate(groups):
+        if group in account.parts:
+            charges[row] = tails.charged(account.parts[group])
+    return charges
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

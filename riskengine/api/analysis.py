@@ -73,11 +73,14 @@ class WhatIf:
         return WhatIfResult(replace(self._margin, accounts=tuple(before)), after)
 
     def explain(
-        self, trades: Trades | None = None, account: str | None = None
+        self, trades: Trades | None = None, account: str | None = None, by_position: bool = True
     ) -> Findings[Explanation]:
-        """Contributions, Greeks, the worst scenarios and the distribution of P&L."""
+        """Contributions, Greeks, the worst scenarios and the distribution of P&L.
+
+        Without ``by_position`` the table of positions is empty, and the book is not repriced.
+        """
         portfolio, margins = self._after(trades, account)
-        return Findings(margins, tuple(map(explain, portfolio.each())))
+        return Findings(margins, tuple(explain(own, by_position) for own in portfolio.each()))
 
     def stress_grid(
         self,

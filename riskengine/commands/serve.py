@@ -41,7 +41,14 @@ def serve(
         lines = f"Serving the model of {date}. Ctrl-C stops.\nPage: {url}\nAPI:  {url}docs"
         context.finish(lambda: {"url": url, "date": date.isoformat()}, lambda: print(lines))
         sys.stdout.flush()
-        logging.basicConfig(format="%(asctime)s %(message)s")
-        log.setLevel(logging.INFO)
+        _log_with_times(log)
         with suppress(KeyboardInterrupt):
             server_for(app).run([listener])
+
+
+def _log_with_times(log: logging.Logger) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False

@@ -50,7 +50,7 @@ class Access:
             raise Refusal(400, "the Host header is not a name of this service; see --allow-host")
         if (origin := headers.get("origin")) is not None:
             site = origin.lower().partition("://")[2]
-            if site != host and _name(site) not in map(str.lower, self.names):
+            if site != host and _name(site) not in {name.lower() for name in self.names}:
                 raise Refusal(403, "pages from other sites may not use this service")
         if path.startswith("/v1/") and not self.trusts(headers):
             raise Refusal(401, "send the service's token as 'Authorization: Bearer TOKEN'")

@@ -50,8 +50,8 @@ class Answers:
     def explain(self, question: questions.ExplainQuestion) -> Document:
         """Contributions, Greeks, worst scenarios and the histogram of P&L, after any trades."""
         book, trades = self._asked(question)
-        found = book.explain(trades, question.account)
-        if question.largest is not None:
+        found = book.explain(trades, question.account, by_position=question.largest != 0)
+        if question.largest:
             cut = tuple(_largest(account, question.largest) for account in found.accounts)
             found = replace(found, accounts=cut)
         return found.to_dict()

@@ -1,7 +1,7 @@
 """The routes. Bodies are parsed and answered in worker threads, so /health never waits."""
 
 import json
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from importlib.resources import files
 from typing import Any, Literal, get_type_hints
@@ -29,6 +29,8 @@ from riskengine.service.refusals import Refusal, error_response
 from riskengine.settings import Settings
 from riskengine.store import Store
 from riskengine.workers import usable_cores
+
+Endpoint = Callable[..., Awaitable[Response]]
 
 _ROUTES: dict[str, Callable[[Answers, Any], Document | pd.DataFrame]] = {
     "margin": Answers.margin,
@@ -98,7 +100,9 @@ def _add_questions(app: FastAPI, live: LiveModel, access: Access) -> None:
     # The guard checks the token. This only makes the API docs ask for it.
     locked = [Depends(HTTPBearer(auto_error=False))] if access.token else []
 
-    def post(name: str, media: str, schema: dict[str, Any], **options: Any) -> Any:
+    def post(
+        name: str, media: str, schema: dict[str, Any], **options: Any
+    ) -> Callable[[Endpoint], Endpoint]:
         return app.post(
             f"/v1/{name}",
             name=name,

@@ -26,7 +26,7 @@ _POSITION = {
     | dict.fromkeys(("quantity", "notional", "strike", "days", "moneyness", "delta"), _NUMBER)
     | {"collateral": {"type": "boolean"}},
 }
-_BOOK = [{"symbol": "SPY", "quantity": 1000}]
+_BOOK: Any = [{"symbol": "SPY", "quantity": 1000}]
 
 Row = dict[str, str | int | float | bool | None]
 Position = Annotated[Row, WithJsonSchema(_POSITION)]
@@ -68,7 +68,7 @@ class WhatIfQuestion(TradeQuestion):
 
 class ExplainQuestion(TradeQuestion):
     largest: int | None = Field(
-        None, ge=0, le=10**9, description="List only this many positions, by size of contribution"
+        None, ge=0, le=10**9, description="List only this many positions; 0 is much quicker"
     )
 
 

@@ -42,6 +42,8 @@ def server_for(app: FastAPI) -> uvicorn.Server:
         access_log=False,
         proxy_headers=False,
         server_header=False,
+        # Longer than clients keep an idle connection, or one may send just as we close it.
+        timeout_keep_alive=120,
         timeout_graceful_shutdown=10,
     )
     return uvicorn.Server(config)

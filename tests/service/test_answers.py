@@ -122,6 +122,15 @@ def test_explain_can_list_only_the_largest(client):
     assert cut == whole | {"positions": [row for row in whole["positions"] if row in largest]}
 
 
+@pytest.mark.parametrize("rules", ["stans", "occ", "tims"])
+def test_underlyings_come_out_the_same_without_the_positions(client, rules):
+    question = {"positions": random_rows(8, 12), "trades": ["500 $USD", "90 CCC"], "rules": rules}
+    whole, quick = (ask(client, "explain", **question, largest=n)["accounts"][0] for n in (None, 0))
+    assert quick["positions"] == []
+    tables = (pd.DataFrame(each["underlyings"]) for each in (quick, whole))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-5, atol=0.01)
+
+
 def test_named_shocks(client):
     shocks = [{"name": "fall", "symbol": "AAA", "move": -0.1}]
     answer = ask(client, "stress", positions=BOOK[:1], shocks=shocks)

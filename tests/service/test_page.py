@@ -60,6 +60,16 @@ def test_what_if_equals_a_full_run(client, model):
             for name in serving.CHARGES:
                 assert saved["accounts"][0]["after"][name] == pytest.approx(full[name], rel=1e-5)
 
+            (grid,) = riskengine.WhatIf(pd.DataFrame(book + trades), model).stress_grid().accounts
+            cells = page.eval_on_selector_all("#stress td", "all => all.map(cell => cell.title)")
+            shown = [float(cell.replace(",", "").replace("\N{MINUS SIGN}", "-")) for cell in cells]
+            assert shown == pytest.approx(grid.pnl.T.ravel(), abs=1)
+            page.locator("#parts-view input").nth(seed % 2).check()
+            expect(page.locator("#parts th").first).to_have_text(
+                ["Underlying", "Contract"][seed % 2]
+            )
+            expect(page.locator("#parts tbody tr").nth(2)).to_be_visible()
+
             page.get_by_label("Count trade 1").uncheck()
             shows(page, book + trades[1:], model)
             page.get_by_label("Remove trade 2").click()

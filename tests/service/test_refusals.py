@@ -60,7 +60,8 @@ def test_a_bad_upload_is_told_where(client):
     assert refusal(client.post("/v1/books", content="1 AAA\nBBB\n")) == (422, "positions", 2, None)
     for reading in ({"decimal": "dot"}, {"encoding": "none"}):
         assert refusal(client.post("/v1/books", content="1 AAA", params=reading))[0] == 422
-    assert refusal(client.post("/v1/books", content=b""))[0] == 422
+    for content in (b"", b'[{"\\ud800": 1}]', b"PAR1"):
+        assert refusal(client.post("/v1/books", content=content))[0] == 422
     assert refusal(client.get("/v1/margin"))[0] == 405
 
 
@@ -109,6 +110,7 @@ def test_limits(locked):
     assert locked.post("/v1/margin", headers=BEARER, json={"positions": [GOOD] * 100}).is_success
     assert status("margin", json={"positions": [GOOD] * 101}) == 413
     assert status("margin", json={"positions": [GOOD | {f"c{i}": 1 for i in range(100)}]}) == 413
+    assert status("books", json=[GOOD | {f"c{i}": 1} for i in range(100)]) == 413
     accounts = [GOOD | {"account": str(i)} for i in range(60)]
     assert status("what-if", json={"positions": accounts, "trades": [GOOD] * 2}) == 413
     assert status("hedge", json={"positions": accounts}) == 413

@@ -14,14 +14,14 @@ export function showDetails(sides, horizon) {
   showDistribution();
   showStress();
   showParts();
-  const worst = after.worst_scenarios.map((s) => [s.description.replaceAll(" -", " −"), number(s.pnl)]);
+  const moves = (s) => s.description.replaceAll(" -", " −").split("; ").map((move) => make("span", {}, move));
+  const worst = after.worst_scenarios.map((s) => [make("div", { className: "moves" }, ...moves(s)), number(s.pnl)]);
   byId("worst").replaceChildren(table(["Largest moves", "P&L"], worst));
   byId("worst-section").hidden = !worst.length;
 }
 
 byId("log-scale").onchange = showDistribution;
 byId("stress-view").onchange = showStress;
-byId("parts-view").onchange = showParts;
 
 function showDistribution() {
   const width = ({ edges }) => edges[1] - edges[0];
@@ -32,7 +32,7 @@ function showDistribution() {
   const color = histogram.counts.map((count) => ((below += count) - count / 2 < total / 100 ? "--loss" : "--faint"));
   const bars = { type: "bar", x: middles(histogram), y: histogram.counts, marker: { color }, showlegend: false };
   const data = [{ ...bars, hovertemplate: "%{y} scenarios near %{x:,.0f}<extra></extra>" }];
-  if (before !== after && before.positions.length) {
+  if (before !== after && before.underlyings.length) {
     // Its bins have another width, so its counts are scaled to the same area.
     const scale = width(histogram) / width(before.histogram);
     const y = before.histogram.counts.map((count) => count * scale);

@@ -79,32 +79,48 @@ async function refresh(ask) {
   setStale(false, ...HEADLINE);
   setResult(answer);
   setStatus(account.after.complete ? "Up to date" : "Incomplete", account.after.complete ? "gain" : "loss");
-
-  // These reprice the whole book, so quick edits wait their turn and are skipped if overtaken.
-  const details = queue.then(() => refreshDetails(ask, asked));
-  queue = details.catch(() => {});
-  await details;
+  await queueDetails(ask);
 }
 
-async function refreshDetails(ask, asked) {
-  async function side(fields) {
-    const both = [ask("explain", { ...fields, largest: MOST_POSITIONS }), ask("stress", fields)];
-    const [explained, stress] = (await Promise.all(both)).map((answer) => answer.accounts[0]);
-    return { ...explained, stress };
-  }
+// These take longer, so quick edits wait in line, and are skipped once they are overtaken.
+function queueDetails(ask) {
   const own = turn;
-  const key = JSON.stringify([asked.book, asked.account, asked.rules, service?.fingerprint]);
-  // With no book, a trade of nothing gives the empty account.
-  const none = asked.book ? [] : [{ symbol: "$USD", quantity: 0 }];
-  if (untraded.key !== key) untraded = { key, side: await side({ trades: none }) };
-  const after = asked.trades.length ? await side({}) : untraded.side;
-  if (own !== turn) return;
-  showDetails([untraded.side, after], service.horizon);
+  const details = queue.then(() => own === turn && refreshDetails(ask, own));
+  queue = details.catch(() => {});
+  return details;
+}
+
+async function refreshDetails(ask, own) {
+  const asked = question();
+  const view = chosen("parts-view");
+  const largest = view === "positions" ? MOST_POSITIONS : 0;
+  const account = async (name, fields) => (await ask(name, fields)).accounts[0];
+  const side = async (explained, stress) => {
+    [explained, stress] = await Promise.all([explained, stress]);
+    return { ...explained, stress };
+  };
+  const traded = asked.trades.length > 0;
+  const key = JSON.stringify([asked.book, asked.account, asked.rules, service.fingerprint]);
+  if (untraded.key !== key || (!traded && largest && !untraded.side.positions.length)) {
+    // With no book, a trade of nothing gives the empty account.
+    const none = { trades: asked.book ? [] : [{ symbol: "$USD", quantity: 0 }] };
+    untraded = { key, side: await side(account("explain", { ...none, largest: traded ? 0 : largest }), account("stress", none)) };
+  }
+  const before = untraded.side;
+  // Stress P&L adds up, so the trades are stressed alone.
+  const stressed = async () => {
+    const grid = await account("stress", { book: null, account: null, positions: [] });
+    return { ...grid, pnl: grid.pnl.map((row, v) => row.map((pnl, p) => pnl + before.stress.pnl[v][p])) };
+  };
+  const after = traded ? await side(account("explain", { largest }), stressed()) : before;
+  if (own !== turn || view !== chosen("parts-view")) return;
+  showDetails([before, after], service.horizon);
   setStale(false, "details");
 }
 
 function fail(error) {
   setResult(null);
+  turn += 1; // answers still on their way must not bring the figures back
   if (trades.showError(error)) showBlank("A trade needs mending", "The reason is beside it.");
   else showBlank("No figures", sentence(error.message), make("button", { onclick: changed }, "Try again"));
 }
@@ -181,6 +197,10 @@ async function watchService() {
 }
 
 byId("rules").onchange = changed;
+byId("parts-view").onchange = () => {
+  setStale(true, "details");
+  if (result) ifCurrent(queueDetails, fail);
+};
 byId("find-hedges").onclick = () => ifCurrent(findHedges, (error) => sayOfHedges(sentence(error.message), "fault"));
 byId("save-result").onclick = () => saveTable("what-if.csv", "what-if.csv");
 byId("save-positions").onclick = () => saveTable("positions.csv", "explain.csv");

@@ -7,7 +7,8 @@ const MOST_LISTED = 200;
 
 export function showMargin({ before, after, change, changes }, traded, rules) {
   byId("initial-margin").textContent = dollars(after.initial_margin);
-  const share = before.initial_margin > 0 ? ` (${percent(change / before.initial_margin, 1)})` : "";
+  const rose = change / before.initial_margin;
+  const share = before.initial_margin > 0 ? ` (${percent(rose, Math.abs(rose) < 0.01 ? 2 : 1)})` : "";
   const rise = make("strong", { className: tone(change) }, (change >= 0.5 ? "+" : "") + dollars(change) + share);
   const words = traded ? [rise, ` from ${dollars(before.initial_margin)}`] : ["The book as it stands, with no trades"];
   byId("change").replaceChildren(...words);
