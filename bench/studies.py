@@ -15,7 +15,7 @@ from riskengine.market.schema import MARKET_TABLES
 from riskengine.reports.studies.page import study_view
 
 SURFACES = ("spx-2019", "spx-2008", "us-2026")
-# The last date of each set's quotes. Its closes may run on.
+# The last date of each set's quotes, for the spectrum. Its closes may run on.
 DATES = {"atm-50": "2025-07-18", "us-2026": "2026-07-31"}
 
 

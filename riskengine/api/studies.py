@@ -22,6 +22,7 @@ from riskengine.studies.components import components_study
 from riskengine.studies.grid_history import grid_history
 from riskengine.studies.implied_correlation import implied_correlation_study
 from riskengine.studies.pivot_schemes import pivot_schemes_study
+from riskengine.studies.quoted import quote_date
 from riskengine.studies.result import Study
 from riskengine.studies.smile import smile_study
 from riskengine.studies.spectrum import spectrum_study
@@ -86,6 +87,9 @@ def study_spectrum(
     """The eigenvalues of the model's correlations against noise, and its eigenportfolios."""
     source, settings = as_source(market), settings or Settings()
     date = _date_with_history(source, date)
+    if settings.model.freeze_vols:
+        # Frozen pivots shape the spectrum all the same, and their proxies must be reported.
+        settings = settings.changed(model={"freeze_vols": False})
     return spectrum_study(model_for(source, date, settings, progress))
 
 
@@ -104,7 +108,7 @@ def study_implied_correlation(
     """
     source, settings = as_source(market), settings or Settings()
     shares = None if weights is None else _read_weights(weights, settings)
-    date = _date_with_history(source, date)
+    date = _date_with_history(source, date or quote_date(source, None))
     model = model_for(source, date, settings, progress)
     feeds = Feeds(source, settings, date, date, progress)
     return implied_correlation_study(model, feeds, index, shares)
@@ -143,7 +147,7 @@ def margin_sensitivity(
     if table.empty:
         raise InputError("there are no positions to margin")
     date = valuation_date(source, as_date(date))
-    variants = Variants(source, date, settings, progress)
+    variants = Variants(source, date, settings, not vary or "pivots" in vary, progress)
     fingerprint = model_fingerprint(source, date, settings)
     return sensitivity.sensitivity_study(table, variants, vary or {}, rules, fingerprint, progress)
 

@@ -62,7 +62,7 @@ def grid_history(
     if sessions < LEAST_MOVES:
         raise InputError(f"this study needs at least {LEAST_MOVES} days, not {sessions}")
     days = QuoteDays(source, GRID)
-    date = quote_date(days, date)
+    date = quote_date(source, date)
     dates = days.dates[days.dates <= as_days(date)]
     dates = dates[sessions_between(dates, date) <= sessions]
     if len(dates) <= LEAST_MOVES:

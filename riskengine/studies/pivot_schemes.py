@@ -14,7 +14,7 @@ from riskengine.studies.grid_history import GRID, TENORS, GridHistory, GridMoves
 from riskengine.studies.result import Study
 
 # Contracts by (days, call delta). Most wings lie between the pivots, as a real book's do.
-BOOKS = {
+BOOKS: dict[str, dict[tuple[int, int], float]] = {
     "30-day straddle": {(30, 50): 2},
     "91-day straddle": {(91, 50): 2},
     "365-day straddle": {(365, 50): 2},
@@ -36,12 +36,14 @@ def pivot_schemes_study(history: GridHistory, settings: Settings, fingerprint: s
     schemes = _explained(points, ["pivots"]).rename(columns={"explained": "grid_explained"})
     by_point = _explained(points, ["pivots", "days", "delta"])
     by_book = _explained(books, ["pivots", "book"])
+    widened = books.assign(miss=books["widened_miss"])
+    by_book["widened"] = _explained(widened, ["pivots", "book"])["explained"]
     of_books = by_book.groupby("pivots")["explained"]
     schemes["worst_point"] = schemes["pivots"].map(by_point.groupby("pivots")["explained"].min())
     schemes["median_book"] = schemes["pivots"].map(of_books.median())
     schemes["worst_book"] = schemes["pivots"].map(of_books.min())
 
-    chosen = schemes.set_index("pivots").loc[settings.model.pivots]
+    chosen = schemes[schemes["pivots"] == settings.model.pivots].iloc[0]
     figures = {
         "names": len(history.names),
         "moves": sum(len(moves.dates) for moves in history.names),
@@ -55,10 +57,23 @@ def pivot_schemes_study(history: GridHistory, settings: Settings, fingerprint: s
         "points": by_point,
         "names": _explained(points, ["pivots", "symbol"]),
     }
-    beyond = ", ".join(book for book in BOOKS if book not in set(books["book"]))
-    left_out = Notice("", "books-beyond-data", f"Left out, as beyond the data: {beyond}.")
-    notices = (*history.notices, *[left_out] * bool(beyond))
+    notices = (*history.notices, *_caveats(history, set(books["book"])))
     return Study("pivot-schemes", history.date, figures, tables, notices, settings, fingerprint)
+
+
+def _caveats(history: GridHistory, measured: set[str]) -> list[Notice]:
+    pivots = [GRID.points.index(point) for scheme in SCHEMES.values() for point in scheme.points]
+    message = (
+        "Some pivots are extended from the points that they are tested on, which flatters them."
+    )
+    notices = [
+        Notice(moves.symbol, "filled-pivots", message)
+        for moves in history.names
+        if not moves.quoted[pivots].all()
+    ]
+    if beyond := ", ".join(book for book in BOOKS if book not in measured):
+        notices.append(Notice("", "books-beyond-data", f"Left out, as beyond the data: {beyond}."))
+    return notices
 
 
 def _misses(moves: GridMoves) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -74,7 +89,7 @@ def _misses(moves: GridMoves) -> tuple[pd.DataFrame, pd.DataFrame]:
     rolled = smile_vol(before, moved)
 
     def worth(vols: Float64Array) -> Float64Array:
-        return undiscounted_price(moved >= 0, np.exp(moved), _YEARS, vols) @ _HOLDINGS.T
+        return np.asarray(undiscounted_price(moved >= 0, np.exp(moved), _YEARS, vols) @ _HOLDINGS.T)
 
     unmoved = worth(rolled)
     pnl = worth(smile_vol(after, moved)) - unmoved
@@ -85,8 +100,13 @@ def _misses(moves: GridMoves) -> tuple[pd.DataFrame, pd.DataFrame]:
         grid = _squares(moves.vols, (at_point * at_tenor).sum(axis=-1))
         grid = grid.assign(pivots=pivots, symbol=moves.symbol, days=GRID.days, delta=GRID.deltas)
         points.append(grid[moves.quoted])
-        modelled = worth(rolled * np.exp((at_strike * at_tenor).sum(axis=-1))) - unmoved
-        books.append(_squares(pnl, modelled).assign(pivots=pivots, book=list(BOOKS))[held])
+        growth = np.exp((at_strike * at_tenor).sum(axis=-1))
+        # When vols grow, the strike of each delta moves out in proportion.
+        widened = worth(smile_vol(before, moved / growth) * growth) - unmoved
+        by_book = _squares(pnl, worth(rolled * growth) - unmoved).assign(
+            pivots=pivots, book=list(BOOKS), widened_miss=_squares(pnl, widened)["miss"]
+        )
+        books.append(by_book[held])
     return pd.concat(points), pd.concat(books)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskengine.calibration.quote_days import QuoteDays
 from riskengine.errors import InputError
 from riskengine.instruments.calendar import as_days
 from riskengine.instruments.symbols import canonical_ticker
@@ -15,9 +14,9 @@ from riskengine.market.source import MarketSource
 FIRST_CHOICE = "SPX"
 
 
-def quote_date(days: QuoteDays, date: dt.date | None) -> dt.date:
+def quote_date(source: MarketSource, date: dt.date | None) -> dt.date:
     """``date`` if it has chains or surfaces, or the latest that has when none is given."""
-    dates = days.dates
+    dates = np.union1d(source.dates("chains"), source.dates("surfaces"))
     if not len(dates):
         raise InputError("this study needs option chains or surfaces, and none are loaded")
     if date is None:

@@ -32,12 +32,12 @@ def smile_study(
 ) -> Study:
     scheme = SCHEMES[settings.model.pivots]
     days = QuoteDays(source, scheme)
-    date = quote_date(days, date)
+    date = quote_date(source, date)
     quoted = quoted_names(source, date)
     symbol = quoted[0] if symbol is None else checked_names([symbol], quoted, date)[0]
-    schedules, notices = dividend_schedules(days.dividends, date)
+    schedules, projections = dividend_schedules(days.dividends, date)
     surfaces = days.fit(date, schedules, [symbol])
-    notices = [*(n for n in notices if n.symbol == symbol), *surfaces.notices]
+    notices = [*(n for n in projections if n.symbol == symbol), *surfaces.notices]
     if surfaces.slices.empty:
         causes = " ".join(notice.message for notice in surfaces.notices)
         raise InputError(f"{symbol} has no smile on {date}. {causes}")
@@ -52,6 +52,7 @@ def smile_study(
     expiries, density = _expiries(surfaces, funding, date)
     marked = surfaces.quotes[surfaces.quotes["mark_source"] != "smile"]
     arbitrage = quote_breaches(marked[~marked["problem"].isin(_NOT_A_PLAIN_PRICE)])
+    two_sided = (marked["bid"].notna() & marked["ask"].notna()).any()
     tenors = _tenors(surfaces, symbol)
     vix = source.read("closes", date, date, ["VIX"] if symbol == "SPX" else [])["close"]
     figures = {
@@ -63,7 +64,7 @@ def smile_study(
         "vix": float(vix.iloc[0]) / 100 if len(vix) else None,
         "marks": len(marked),
         "breaches": len(arbitrage),
-        "tradable_breaches": int(arbitrage["tradable"].sum()),
+        "tradable_breaches": int(arbitrage["tradable"].sum()) if two_sided else None,
     }
     tables = {
         "expiries": expiries,
@@ -155,5 +156,5 @@ def _quotes(surfaces: Surfaces, date: dt.date) -> pd.DataFrame:
     k = np.log(quotes["strike"] / quotes["forward"])
     quotes["fitted_vol"] = smile_vol(quotes[list(PARAMETERS)].to_numpy(), k)
     columns = ["expiry", "days", "strike", "right", "mark", "mark_source", "implied_vol"]
-    outside = (quotes["right"] == "C") == (k >= 0)
+    outside: pd.Series = (quotes["right"] == "C") == (k >= 0)
     return quotes.loc[outside, [*columns, "fitted_vol"]].reset_index(drop=True)

@@ -34,13 +34,22 @@ class _Unsaved:
 
 
 class Variants:
-    """``base`` is the model under ``settings``, and ``model`` gives one with a setting changed."""
+    """``base`` is the model under ``settings``, and ``model`` gives one with a setting changed.
+
+    With ``any_scheme`` the history is fitted at the finest scheme. Without, only the settings'
+    own scheme is on offer, whose history a store may already hold.
+    """
 
     def __init__(
-        self, source: MarketSource, date: dt.date, settings: Settings, progress: Progress
+        self,
+        source: MarketSource,
+        date: dt.date,
+        settings: Settings,
+        any_scheme: bool,
+        progress: Progress,
     ) -> None:
         unsaved = cast(MarketSource, _Unsaved(source))
-        finest = settings.changed(model={"pivots": FINEST})
+        finest = settings.changed(model={"pivots": FINEST}) if any_scheme else settings
         self._feeds, self._date = Feeds(unsaved, finest, date, date, progress), date
         self.base = self._calibrated(settings)
 

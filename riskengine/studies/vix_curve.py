@@ -30,7 +30,7 @@ def vix_curve_study(source: MarketSource, date: dt.date | None, settings: Settin
     date = contracts["date"].iloc[-1].date()
     feeds = Feeds(source, settings, date, date)
     dates, past = feeds.all_prices.dates, curve_past(feeds)
-    moved = np.zeros(len(dates), bool) if past is None else np.isfinite(past.changes).all(axis=1)
+    moved = np.zeros(len(dates), bool) if past is None else np.isfinite(past.changes[:, 0])
     if past is None or moved.sum() < LEAST_MOVES:
         raise InputError(
             f"this study needs {LEAST_MOVES} daily moves of VIX futures, which take "

@@ -8,7 +8,7 @@ import pytest
 
 import riskengine
 from pivots.scheme import SCHEMES
-from tests import markets
+from tests import linked_markets, markets
 from tests.backtest import planted
 
 PUT, CALL = "AAA260618P00090000", "AAA270319C00120000"
@@ -77,3 +77,17 @@ def test_the_backtest_has_the_same_outcomes_and_like_margins():
         assert own["pnl"].tolist() == pytest.approx(daily[9]["pnl"].tolist())
         margins = own["initial_margin"].tolist()
         assert margins == pytest.approx(daily[9]["initial_margin"].tolist(), rel=0.15)
+
+
+def test_every_product_has_a_like_margin_under_every_scheme():
+    held = list(linked_markets.HOLDINGS)
+    positions = pd.DataFrame({"account": held, "symbol": held, "quantity": -10})
+    given = positions, riskengine.market_data(**linked_markets.tables()), None
+    vary = {"pivots": list(SCHEMES), "seed": [1]}
+    study = riskengine.margin_sensitivity(*given, with_pivots(9), vary=vary)
+    assert study.complete
+    margins = study["margins"].query("setting == 'pivots'")
+    assert len(margins) == 6 * len(held)
+    assert margins["relative"].abs().max() < 0.25
+    direct = riskengine.compute_margin(*given, with_pivots(4)).to_frame()["initial_margin"]
+    assert margins.query("value == 4")["initial_margin"].tolist() == pytest.approx(direct.tolist())

@@ -44,6 +44,14 @@ def test_only_schemes_with_wings_give_back_a_move_in_skew():
     assert reversal["explained"][9] > 0.9
 
 
+def test_on_a_skew_a_risk_reversal_needs_the_smile_to_widen_with_the_vol():
+    tables = moving_surface(LEVEL)
+    tables["surfaces"]["implied_vol"] *= np.exp(0.006 * (tables["surfaces"]["delta"] - 50))
+    books = riskengine.study_pivot_schemes(market(tables))["books"].set_index(["pivots", "book"])
+    reversal = books.loc[12, "182-day risk reversal"]
+    assert reversal["explained"] < 0.5 < 0.9 < reversal["widened"]
+
+
 def test_points_beyond_the_data_and_moves_across_a_gap_are_left_out():
     tables = moving_surface(LEVEL, kept=planted.TENORS > 30)
     surfaces = tables["surfaces"]
@@ -55,6 +63,7 @@ def test_points_beyond_the_data_and_moves_across_a_gap_are_left_out():
     assert not study["books"]["book"].str.startswith("30").any()
     assert {(notice.symbol, notice.kind) for notice in study.notices} == {
         ("XYZ", "grid-beyond-data"),
+        ("XYZ", "filled-pivots"),
         ("NEW", "too-little-history"),
         ("", "books-beyond-data"),
     }

@@ -7,6 +7,7 @@ from riskengine.reports.page import counted, number, percent
 from riskengine.reports.studies.view import (
     IN_PERCENT,
     TWO_DIGITS,
+    Columns,
     Section,
     Tile,
     View,
@@ -18,7 +19,7 @@ from riskengine.reports.studies.view import (
 )
 from riskengine.studies.result import Study
 
-_TOP_NAMES = 8
+_TOP_NAMES = 6
 _FIRST_ROWS, _AROUND_EDGE = 5, 2
 
 
@@ -45,7 +46,7 @@ def spectrum_view(study: Study) -> View:
     )
     rank, count = eigenvalues["component"], found["significant"]
     shown = (rank <= _FIRST_ROWS) | ((rank - count - 0.5).abs() < _AROUND_EDGE)
-    columns = {
+    columns: Columns = {
         "Component": ("component", str),
         "Eigenvalue": ("eigenvalue", TWO_DIGITS),
         "Share": ("share", percent),
@@ -73,21 +74,24 @@ def _eigenportfolios(study: Study) -> Section:
         return study["components"]["component"].map(names.agg(", ".join)).fillna("")
 
     components = study["components"].assign(
-        long=largest(held[held["weight"] > 0]), short=largest(held[held["weight"] < 0][::-1])
+        long=largest(held[held["weight"] > 0]),
+        short=largest(held[held["weight"] < 0][::-1]),
+        closest=largest(held.sort_values("loading", key=abs, ascending=False)),
     )
-    columns = {
+    columns: Columns = {
         "Component": ("component", str),
         "Most held": ("long", str),
         "Most sold": ("short", str),
+        "Most correlated, either way": ("closest", str),
         "Eigenvalue": ("eigenvalue", TWO_DIGITS),
         "In prices": ("price_share", percent),
         "Names held": ("long_share", percent),
     }
     note = (
-        "A name's weight is its part of the eigenvector over its volatility. What of a component "
-        "is not in prices is in vols and curves."
+        "A name's weight is its part of the eigenvector over its volatility, so quiet names "
+        "weigh most. The part of a component that is not in prices is in vols and curves."
     )
-    return Section("Eigenportfolios", note, table=text_table(components, columns, 3))
+    return Section("Eigenportfolios", note, table=text_table(components, columns, 4))
 
 
 def implied_correlation_view(study: Study) -> View:
@@ -114,7 +118,7 @@ def implied_correlation_view(study: Study) -> View:
         xaxis=by_days,
         yaxis={**IN_PERCENT, "rangemode": "tozero"},
     )
-    columns = {
+    columns: Columns = {
         "Days": ("days", number),
         "Index vol": ("index_vol", percent),
         "Members' vol": ("member_vol", percent),

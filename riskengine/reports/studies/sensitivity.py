@@ -7,7 +7,7 @@ import pandas as pd
 
 from riskengine.reports import charts
 from riskengine.reports.page import counted, number, percent
-from riskengine.reports.studies.view import Format, Section, Tile, View, bars, text_table
+from riskengine.reports.studies.view import Columns, Section, Tile, View, bars, text_table
 from riskengine.studies.result import Study
 
 _NAMES = {
@@ -45,7 +45,7 @@ def sensitivity_view(study: Study) -> View:
         tiles.append(Tile("Largest change", _SIGNED(largest["relative"]), largest["label"]))
         sections.insert(0, _settings(varied, share))
     if not study.complete:
-        columns = {name.title(): (name, str) for name in study["unpriced"].columns}
+        columns: Columns = {name.title(): (name, str) for name in study["unpriced"].columns}
         note = "These positions could not be valued, and are in none of the figures."
         sections.append(Section("Left out", note, table=text_table(study["unpriced"], columns, 3)))
     return View(f"Sensitivity of the margin on {study.date}", tiles, sections)
@@ -65,7 +65,7 @@ def _settings(varied: pd.DataFrame, error: float) -> Section:
         yaxis={"autorange": "reversed", "ticksuffix": "  "},
         shapes=[band] if error > 0 else [],
     )
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "Setting": ("label", str),
         "Initial margin": ("initial_margin", number),
         "Change": ("relative", _SIGNED),
@@ -87,7 +87,7 @@ def _accounts(study: Study) -> Section:
     ranges = margins.groupby(["setting", "account"])["relative"].agg(["min", "max"])
     accounts["error"] = accounts["seed_error"] / accounts["initial_margin"]
     accounts["name"] = accounts.index + np.where(accounts["complete"], "", " (incomplete)")
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "Account": ("name", str),
         "Initial margin": ("initial_margin", number),
         "Monte Carlo error": ("error", percent),

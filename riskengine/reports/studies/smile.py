@@ -9,6 +9,7 @@ from riskengine.reports.studies.view import (
     FINE_PERCENT,
     IN_PERCENT,
     TWO_DIGITS,
+    Columns,
     Section,
     Tile,
     View,
@@ -33,30 +34,29 @@ def smile_view(study: Study) -> View:
         Tile("30-day vol at the money", FINE_PERCENT(found["atm_vol_30"])),
         Tile("30-day variance, as a vol", FINE_PERCENT(found["variance_vol_30"]), vix),
         Tile("Median error of fit", TWO_DIGITS(100 * found["fit_error"]), "vol points"),
-        Tile(
-            "Tradable arbitrages",
-            number(found["tradable_breaches"]),
-            f"{found['breaches']:,} at the marks, among {counted(found['marks'], 'contract')}",
-        ),
     ]
     fitted = expiries[expiries["quotes"] > 0]
-    drawn = fitted.loc[sorted({(fitted["days"] - days).abs().idxmin() for days in _DRAWN_DAYS})]
+    drawn = fitted.iloc[np.unique([(fitted["days"] - days).abs().argmin() for days in _DRAWN_DAYS])]
     smiles = Section(
         "Smiles",
-        "Out-of-the-money quotes and their fit, with the pivots of the nearest tenor.",
+        "The fit, with any out-of-the-money quotes, and the pivots of the nearest tenor.",
         {
             f"{day(row['expiry'])}, {row['days']:.0f} days": _smile(study, row)
             for _, row in drawn.iterrows()
         },
     )
-    sections = [smiles, _implied(study, drawn), _forwards(expiries), _arbitrage(study)]
+    sections = [smiles, _implied(study, drawn), _forwards(expiries)]
+    if found["marks"]:
+        tiles.append(_arbitrage_tile(study))
+        sections.append(_arbitrage(study))
     return View(f"Smile of {found['symbol']} on {study.date}", tiles, sections)
 
 
 def _in_view(table: pd.DataFrame, expiry: pd.Series) -> pd.DataFrame:
     deviation = expiry["atm_vol"] * np.sqrt(expiry["days"] / 365)
     low, high = expiry["forward"] * np.exp(deviation * np.array(_REACH))
-    return table[(table["days"] == expiry["days"]) & table["strike"].between(low, high)]
+    rows: pd.Series = (table["days"] == expiry["days"]) & table["strike"].between(low, high)
+    return table[rows]
 
 
 def _smile(study: Study, expiry: pd.Series) -> charts.Figure:
@@ -92,7 +92,7 @@ def _implied(study: Study, drawn: pd.DataFrame) -> Section:
         x="Days to expiry",
         yaxis=IN_PERCENT,
     )
-    columns = {
+    columns: Columns = {
         "Days": ("days", number),
         "At the money": ("atm_vol", FINE_PERCENT),
         "Variance, as a vol": ("variance_vol", FINE_PERCENT),
@@ -102,7 +102,7 @@ def _implied(study: Study, drawn: pd.DataFrame) -> Section:
     return Section(
         "Density and variance",
         "The density is the second derivative of call prices in the strike. The variance is what "
-        "a strip of options replicates, and lies above the money's vol as far as the wings do.",
+        "a strip of options at all strikes replicates, as in VIX.",
         {"Implied density": density, "Vol by expiry": term},
         text_table(study["tenors"], columns),
     )
@@ -117,7 +117,7 @@ def _forwards(expiries: pd.DataFrame) -> Section:
         x="Days to expiry",
         height=240,
     )
-    columns = {
+    columns: Columns = {
         "Expiry": ("expiry", day),
         "Forward from": ("forward_source", str),
         "Days": ("days", lambda days: number(days, 1)),
@@ -141,9 +141,15 @@ def _forwards(expiries: pd.DataFrame) -> Section:
     )
 
 
+def _arbitrage_tile(study: Study) -> Tile:
+    tradable = study.figures["tradable_breaches"]
+    note = "no bids and offers to test them on" if tradable is None else f"{tradable:,} tradable"
+    return Tile("Arbitrages at the marks", number(study.figures["breaches"]), note)
+
+
 def _arbitrage(study: Study) -> Section:
     ranked = study["arbitrage"].sort_values(["tradable", "size"], ascending=False)
-    columns = {
+    columns: Columns = {
         "Spread": ("kind", str),
         "Expiry": ("expiry", day),
         "Right": ("right", str),
@@ -152,7 +158,7 @@ def _arbitrage(study: Study) -> Section:
         "Tradable": ("tradable", yes),
     }
     note = (
-        "The largest credits from spreads of neighbouring strikes that cannot lose. One is "
+        "The largest credits, at the marks, from spreads that cannot lose. One is "
         "tradable only if it survives the bids and offers; the others are stale or rounded marks."
     )
     none = "No spread of neighbouring listed strikes gives a credit that it cannot lose."

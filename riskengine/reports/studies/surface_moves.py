@@ -10,6 +10,7 @@ from riskengine.reports.studies.view import (
     FINE_PERCENT,
     IN_PERCENT,
     TWO_DIGITS,
+    Columns,
     Section,
     Tile,
     View,
@@ -37,7 +38,7 @@ def components_view(study: Study) -> View:
     cumulative = charts.figure(
         joined(own["component"], own["cumulative"]), x="Components", yaxis=IN_PERCENT
     )
-    columns = {
+    columns: Columns = {
         "Name": ("symbol", str),
         "Days": ("days", number),
         "Series": ("series", number),
@@ -67,7 +68,7 @@ def components_view(study: Study) -> View:
 
 def _by_delta(points: pd.DataFrame, column: str, **layout: Any) -> charts.Figure:
     tenors = points.groupby("days")
-    lines = (joined(rows["delta"], rows[column], f"{days:.0f} days") for days, rows in tenors)
+    lines = (joined(rows["delta"], rows[column], f"{days:.0f}d") for days, rows in tenors)
     return charts.figure(*lines, x="Call delta", **layout)
 
 
@@ -90,7 +91,7 @@ def pivot_schemes_view(study: Study) -> View:
     )
     own = study["points"][study["points"]["pivots"] == found["pivots"]]
     by_point = _by_delta(own, "explained", yaxis=IN_PERCENT)
-    columns = {
+    columns: Columns = {
         "Pivots": ("pivots", str),
         "Moves given back": ("grid_explained", percent),
         "Worst point": ("worst_point", percent),
@@ -108,10 +109,15 @@ def pivot_schemes_view(study: Study) -> View:
     books = study["books"].pivot(index="book", columns="pivots", values="explained")
     books = books.loc[study["books"]["book"].unique()].rename(columns=str)
     each = {f"{count} pivots": (count, percent) for count in books}
+    own = study["books"][study["books"]["pivots"] == found["pivots"]]
+    books["widened"] = own.set_index("book")["widened"]
+    each[f"{found['pivots']}, widened"] = ("widened", percent)
     books["size"] = 1e4 * study["books"].groupby("book")["size"].first()
     note = (
         "The share of each book's P&L from vols that is given back. Below zero, the scheme does "
-        "worse than no move at all. P&L is a day's root mean square, in basis points of the spot."
+        "worse than no move at all. P&L is a day's root mean square, in basis points of the spot. "
+        "The last column also lets the smile widen with the vol, which the engine does not: what "
+        "that recovers is lost by the rule that places a strike, and not for want of pivots."
     )
     table = text_table(
         books.reset_index(), {"Book": ("book", str), "P&L": ("size", TWO_DIGITS), **each}

@@ -11,10 +11,12 @@ from riskengine.reports import charts
 from riskengine.reports.page import number, percent
 
 Format = Callable[[Any], str]
+# Each heading's column of a frame, and the way to write it.
+Columns = dict[str, tuple[str, Format]]
 
 TWO_DIGITS: Format = partial(number, digits=2)
 FINE_PERCENT: Format = partial(percent, digits=2)
-IN_PERCENT = {"tickformat": ".0%", "hoverformat": ".2%"}
+IN_PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
 
 
 class Tile(NamedTuple):
@@ -48,12 +50,15 @@ class View:
     sections: Sequence[Section]
 
 
-def text_table(
-    frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], text_columns: int = 1
-) -> TextTable:
-    """``columns`` gives each heading its column of ``frame``, and the way to write it."""
-    cells = ([write(value) for value in frame[name]] for name, write in columns.values())
-    return TextTable(list(columns), [list(row) for row in zip(*cells, strict=True)], text_columns)
+def text_table(frame: pd.DataFrame, columns: Columns, text_columns: int = 1) -> TextTable:
+    """A column of flags that are all false is left out."""
+    cells = {
+        heading: [write(value) for value in frame[name]]
+        for heading, (name, write) in columns.items()
+        if write is not yes or frame[name].any()
+    }
+    rows = [list(row) for row in zip(*cells.values(), strict=True)]
+    return TextTable(list(cells), rows, text_columns)
 
 
 def day(date: pd.Timestamp) -> str:
@@ -85,7 +90,8 @@ def scree(eigenvalues: pd.DataFrame, edge: float, **layout: Any) -> charts.Figur
     across = charts.line(
         [1, len(eigenvalues)], [edge, edge], "Noise edge", charts.LOSS, line={"dash": "dash"}
     )
-    logarithmic = {"type": "log", "dtick": 1}
+    wide = eigenvalues["eigenvalue"].min() < 1e-3 * eigenvalues["eigenvalue"].max()
+    logarithmic = {"type": "log", "dtick": 1 if wide else "D2", "tickformat": ",.4~g"}
     return charts.figure(
         *traces, across, x="Component", y="Eigenvalue", yaxis=logarithmic, **layout
     )

@@ -6,6 +6,7 @@ from riskengine.reports.studies.view import (
     FINE_PERCENT,
     IN_PERCENT,
     TWO_DIGITS,
+    Columns,
     Section,
     Tile,
     View,
@@ -60,7 +61,7 @@ def _risk(study: Study) -> Section:
         )
         for heading, column in (("Volatility", "volatility"), ("Mean roll cost", "roll_cost"))
     }
-    columns = {
+    columns: Columns = {
         "Days": ("days", number),
         "Latest": ("latest", TWO_DIGITS),
         "Mean": ("mean", TWO_DIGITS),
@@ -82,7 +83,7 @@ def _shapes(study: Study) -> Section:
         joined(maturities["days"], loading, str(name).replace("loading_", "Component "))
         for name, loading in maturities.filter(like="loading_").items()
     )
-    columns = {
+    columns: Columns = {
         "Component": ("component", str),
         "Eigenvalue": ("eigenvalue", lambda value: number(value, 3)),
         "Share": ("share", FINE_PERCENT),
