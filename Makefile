@@ -20,13 +20,18 @@ lint: .venv/lint
 bench: .venv/bench
 	$(BIN)/python -m bench $(ARGS)
 
-$(BIN)/python:
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "riskengine needs Python 3.11 or later: try make PYTHON=python3.11" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
-.venv/engine: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
-	touch $@
+# Each of these files marks an install: of the engine alone, or with the extra of that name.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.venv/test .venv/lint .venv/bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[$(@F)]"
-	touch $@
+.venv/engine: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/test .venv/lint .venv/bench: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[$(@F)]"
+	@touch $@ .venv/engine
