@@ -59,7 +59,8 @@ def run_night(
     book, held = build_book(table, model), held_on(table, model.date)
     with_arrays = arrays == "all" or (arrays == "held" and positions is not None)
 
-    with nullcontext() if out is None else atomic_files(Path(out)) as folder:
+    # An earlier night's arrays would pass for tonight's.
+    with nullcontext() if out is None else atomic_files(Path(out), outdated=[ARRAYS]) as folder:
         # First, since it may find the disk too small.
         if folder is not None and with_arrays:
             terms = held.loc[held["problem"] == "", TERMS]
@@ -73,9 +74,6 @@ def run_night(
         # Last, so that a store that is locked or full leaves the outputs as they were.
         if positions is not None:
             store.save_night(model.date, night.record(held))
-    if out is not None and not with_arrays:
-        # An earlier night's arrays would pass for tonight's.
-        (Path(out) / ARRAYS).unlink(missing_ok=True)
     return night
 
 

@@ -1,6 +1,7 @@
 """Streams contracts' scenario price changes to a risk-array file."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -96,6 +97,10 @@ def _check_space(path: Path, size: int, bits: int) -> None:
             + ("--array-bits 16 halves them, and " if bits == 32 else "")
             + "--arrays none leaves them out"
         )
+    # A quota or a limit on file size shows only on writing, which HDF5 does not survive.
+    with path.open("wb") as file:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, size + _SPARE_BYTES // 50)
 
 
 def _write_tables(

@@ -118,5 +118,5 @@ def test_a_run_whose_risk_arrays_the_system_refuses_changes_nothing(case, first_
     fresh, old, *_ = case
     for share in (0.05, 0.5, 0.95):
         size = int(share * (first_night / "out" / ARRAYS).stat().st_size)
-        assert exit_code(limited_to, size, run, home := fresh()) != 0
+        assert exit_code(limited_to, size, run, home := fresh()) == 7
         assert state(home) == old
