@@ -20,8 +20,8 @@ from riskengine.progress import Progress
 from riskengine.studies.quoted import checked_names, quote_date, quoted_names
 from riskengine.workers import Threads
 
-TENORS = (30, 91, 182, 365)
-GRID = Scheme(tuple((days, delta) for days in TENORS for delta in range(20, 85, 5)))
+TENORS: tuple[int, ...] = (30, 91, 182, 365)
+GRID: Scheme = Scheme(tuple((days, delta) for days in TENORS for delta in range(20, 85, 5)))
 LEAST_MOVES = 30
 MOST_NAMES = 20  # when the user names none
 _LEAST_QUOTED = 0.8  # share of days on which a point must lie within the data
