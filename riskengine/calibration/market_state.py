@@ -54,14 +54,20 @@ class MarketState:
 
     def lookup(self, column: str, symbols: pd.Series) -> np.ndarray:
         """A column of ``underlyings`` for each symbol, with NaN or NaT for an unknown one."""
-        return self.underlyings[column].reindex(symbols.astype("str")).to_numpy()
+        if column not in self._columns:
+            blank_last = (
+                self.underlyings[column].reset_index(drop=True).reindex(range(len(self._rows) + 1))
+            )
+            self._columns[column] = blank_last.to_numpy()
+        return np.asarray(self._columns[column][_places(symbols, self._rows)])
 
     def price_problems(self, symbols: pd.Series) -> np.ndarray:
         """Why each symbol has no price, or an empty string."""
         problems = self.lookup("problem", symbols).astype(object)
         unknown = pd.isna(problems)
-        names = symbols[unknown].astype("str")
-        problems[unknown] = (f"no close or quote up to {self.date} for " + names).to_numpy()
+        if unknown.any():
+            names = symbols[unknown].astype("str")
+            problems[unknown] = (f"no close or quote up to {self.date} for " + names).to_numpy()
         return problems
 
     def quote_rows(self, options: pd.DataFrame) -> IntArray:
@@ -72,7 +78,7 @@ class MarketState:
     def dividend_table(self, symbols: pd.Series) -> tuple[IntArray, Float64Array, Float64Array]:
         """Each symbol's row in two (schedules, dividends) arrays: years to go, and amounts."""
         payers, years, amounts = self._schedules
-        return payers.get_indexer(pd.Index(symbols.astype("str"))) + 1, years, amounts
+        return _places(symbols, payers) + 1, years, amounts
 
     def settlements(self, roots: tuple[str, ...]) -> tuple[DateArray, Float64Array, dt.date | None]:
         """The rising expiries and the latest prices of futures on one index, and their date."""
@@ -102,6 +108,14 @@ class MarketState:
         return foreign and foreign - frozenset(roots[~self._foreign].unique().tolist())
 
     @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {symbol: row for row, symbol in enumerate(self.underlyings.index.tolist())}
+
+    @cached_property
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {}
+
+    @cached_property
     def _foreign(self) -> BoolArray:
         return (self.surfaces.quotes["problem"] == NOT_PLAIN).to_numpy()
 
@@ -117,10 +131,17 @@ class MarketState:
         return standard, Listing(quotes.iloc[standard] if len(standard) < len(quotes) else quotes)
 
     @cached_property
-    def _schedules(self) -> tuple[pd.Index, Float64Array, Float64Array]:
+    def _schedules(self) -> tuple[dict[str, int], Float64Array, Float64Array]:
         """Row 0 is for the names that pay nothing."""
         payers = pd.Index(self.dividends["symbol"].astype("str").unique()).sort_values()
-        return payers, *dividend_arrays(self.dividends, payers.insert(0, ""), self.date)
+        years, amounts = dividend_arrays(self.dividends, payers.insert(0, ""), self.date)
+        return {payer: row for row, payer in enumerate(payers.tolist())}, years, amounts
+
+
+def _places(symbols: pd.Series, rows: dict[str, int]) -> IntArray:
+    """Each symbol's row, or -1. For a few symbols this is far quicker than an index."""
+    code, distinct = pd.factorize(symbols.array)
+    return np.array([*(rows.get(symbol, -1) for symbol in distinct.tolist()), -1])[code]
 
 
 def _latest_settlements(

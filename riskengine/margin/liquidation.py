@@ -44,10 +44,9 @@ def liquidation_costs(
 
     count = len(book.accounts)
     unquoted = np.bincount(account, np.isnan(quoted) & (units != 0), count).astype(int).tolist()
-    notices = [(_assumed(holdings),) if holdings else () for holdings in unquoted]
-    return np.bincount(account, cost, count).astype(np.float64), notices
+    return np.bincount(account, cost, count).astype(np.float64), list(map(_assumed, unquoted))
 
 
-def _assumed(holdings: int) -> Notice:
+def _assumed(holdings: int) -> tuple[Notice, ...]:
     message = f"Holdings without a quote, whose spread is that of the settings: {holdings:,}."
-    return Notice("", "assumed-spread", message)
+    return (Notice("", "assumed-spread", message),) if holdings else ()

@@ -54,7 +54,7 @@ def calibrate_date(feeds: Feeds, date: dt.date) -> RiskModel:
         raise InputError(f"no underlying has a usable price on {date}")
     for product in PRODUCTS.values():
         market = product.with_history(market, feeds)
-    inputs = Factors(feeds.history(market))
+    inputs = Factors(feeds.history(market), priors=True)
     for product in PRODUCTS.values():
         inputs = product.add_factors(inputs, market, feeds)
     factors = fit_factors(inputs.history, feeds.settings.model)

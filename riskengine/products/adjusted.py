@@ -150,9 +150,8 @@ class AdjustedOptions(Options):
         if (rows := np.flatnonzero(marks > 0)).size:
             vols[rows] = implied_vol(option_terms(valued, market).take(rows), marks[rows])[0]
         usual = smile_vol(valued[SMILE].to_numpy(), 0.0)
-        return np.where(
-            (vols < usual * _FURTHEST_VOL) & (vols > usual / _FURTHEST_VOL), vols, np.nan
-        )
+        believed = (vols < usual * _FURTHEST_VOL) & (vols > usual / _FURTHEST_VOL)
+        return np.asarray(np.where(believed, vols, np.nan), dtype=np.float64)
 
     def marked(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         cash, spot = (_each(terms, market, name).astype(float) for name in ("cash", "spot"))

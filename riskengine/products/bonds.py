@@ -15,7 +15,7 @@ from riskengine.instruments.symbols import parse_symbol
 from riskengine.products.curves import point_weights
 from riskengine.products.moves import Scenarios
 from riskengine.products.options import among
-from riskengine.products.product import Changes, Factors, Product, first_problem
+from riskengine.products.product import Changes, Factors, Product, first_problem, with_columns
 from riskengine.products.rate_factors import TENOR_DAYS, with_rate_factors
 
 _BILLS = ("bill", "treasury_bill", "t_bill")
@@ -106,7 +106,8 @@ class Bonds(Product):
         flows = cash_flows(market.date, maturity[problem == ""], coupon[problem == ""])
         mark[problem == ""], accrued[problem == ""] = flows.worth(market.curve), flows.accrued
         beyond = days > market.curve.days[-1] + DAYS_PER_YEAR / 2
-        return terms.assign(
+        return with_columns(
+            terms,
             expiry=maturity.astype("M8[s]"),
             coupon=coupon,
             contract=name,

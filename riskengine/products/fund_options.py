@@ -43,7 +43,7 @@ class FundOptions(Options):
 def leveraged_smile(smile: Float64Array, leverage: Float64Array) -> Float64Array:
     """The smiles (n, 5) whose vol at ``k`` is ``abs(leverage)`` times that at ``k / leverage``."""
     size, sign = np.abs(leverage), np.sign(leverage)
-    return smile * np.column_stack([size**2, size, sign, leverage, size])
+    return np.asarray(smile * np.column_stack([size**2, size, sign, leverage, size]))
 
 
 def _reference(fund: str, market: MarketState) -> str:

@@ -10,7 +10,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.instruments.calendar import as_days
 from riskengine.instruments.futures import index_expiries, vix_expiries
 from riskengine.instruments.symbols import MONTH_CODES
-from riskengine.products.product import Product, first_problem
+from riskengine.products.product import Product, first_problem, with_columns
 
 
 class Futures(Product):
@@ -43,7 +43,7 @@ class Futures(Product):
             "exposure": levels["mark"].to_numpy() * multiplier,
             "problem": problem,
         }
-        return pd.DataFrame({name: terms[name] for name in terms.columns} | added, terms.index)
+        return with_columns(terms, **added)
 
     def greeks(self, contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         return super().greeks(contracts, market).assign(delta=1.0)

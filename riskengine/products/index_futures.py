@@ -1,5 +1,6 @@
 """Futures on a stock index, which move with the index's forward."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +63,7 @@ class IndexFutures(Futures):
 
     def listed(self, market: MarketState) -> pd.DataFrame:
         roots = [root for root in market.catalog.futures if root not in VIX_ROOTS]
-        months = listed_expiries(False, [market.date], _LISTED_QUARTERS).astype("M8[M]")
+        months = listed_expiries(False, as_days([market.date]), _LISTED_QUARTERS).astype("M8[M]")
         rows = [("future", root, root, month) for root in roots for month in months.astype("M8[s]")]
         settled = settled_contracts(roots, market)
         usual = pd.DataFrame(rows, columns=settled.columns)
@@ -121,12 +122,13 @@ def _levels(root: str, expiry: DateArray, market: MarketState) -> dict[str, obje
     return {"mark": mark, "growth": growth, "fresh": fresh, "factor": factor, "fallback": fallback}
 
 
-def _index_level(index: str, market: MarketState) -> tuple[float, np.datetime64 | None]:
+def _index_level(index: str, market: MarketState) -> tuple[float, dt.date | None]:
     """The index, or a fixed fraction of it scaled up, and the date of that price."""
     for symbol, scale in ((index, 1), SCALED_INDICES.get(index, (index, 1))):
         if symbol in market.priced:
-            row = market.underlyings.loc[symbol]
-            return float(row["spot"]) * scale, row["price_date"].date()
+            row = market.underlyings.index.get_loc(symbol)
+            spot, date = (market.underlyings[c].to_numpy()[row] for c in ("spot", "price_date"))
+            return float(spot) * scale, as_days(date).item()
     return np.nan, None
 
 

@@ -102,7 +102,7 @@ def link_funds(factors: Factors, market: MarketState, feeds: Feeds) -> Factors:
     for reference, funds in families.items():
         columns = np.searchsorted(history.symbols, funds)
         guide = _reference_returns(reference, history, feeds)
-        tracking = measure_tracking(funds, reference, guide, history, market, feeds)
+        tracking = measure_tracking(funds, reference, guide, factors, market, feeds)
         residuals.append(CurveHistory(tracking.owner, tuple(funds), tracking.residuals, True))
         notices += tracking.notices
         own = _links(funds, reference, tracking, optioned, market, feeds)

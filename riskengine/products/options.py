@@ -3,7 +3,7 @@
 Options on anything else subclass ``Options``, and say where their forward and smile come from.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,10 @@ from riskengine.pricing import vanilla
 from riskengine.pricing.repricing import Moves, prepare_moves, reprice
 from riskengine.pricing.terms import OptionTerms
 from riskengine.products.moves import Scenarios
-from riskengine.products.product import TERMS, Changes, Pricer, Product, first_problem
+from riskengine.products.product import TERMS, Changes, Pricer, Product, first_problem, with_columns
 
 SMILE = ["smile_a", "smile_b", "smile_rho", "smile_m", "smile_sigma"]
 NO_SURFACE = "no usable option quotes or surface within data.max_quote_age"
-_QUOTE = ["root", "style", "multiplier", "implied_vol", "bid", "ask", "volume", "open_interest"]
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,8 @@ class Options(Product):
         refused = terms[problem != ""].assign(problem=problem[problem != ""])
         if len(refused) == len(terms):
             return refused
-        return pd.concat([self.marked(terms[problem == ""], market), refused])
+        valued: pd.DataFrame = pd.concat([self.marked(terms[problem == ""], market), refused])
+        return valued
 
     def pricer(self, contracts: pd.DataFrame, market: MarketState) -> Pricer:
         return OptionPricer.of(contracts, market)
@@ -174,15 +174,16 @@ class Options(Product):
         """Each option at its own implied vol where it has a usable mark, else at the smile's."""
         rolling = (terms["root"] == "").to_numpy()
         row = np.where(rolling, -1, self.quote_rows(terms, market))
-        quote = market.surfaces.quotes[_QUOTE].reset_index(drop=True).reindex(row)
-        listed = row >= 0
+        listed, quotes = row >= 0, market.surfaces.quotes
 
-        root = np.where(listed, quote["root"].to_numpy(object), terms["root"].to_numpy(object))
+        root = terms["root"].to_numpy(object, copy=True)
+        root[listed] = quotes["root"].array[row[listed]]
         american, usual_multiplier = self.usual_terms(terms, market)
-        american = np.where(listed, (quote["style"] != "european").to_numpy(), american)
+        american = american.copy()
+        american[listed] = quotes["style"].array[row[listed]] != "european"
         years = np.maximum(expiry_years(market.date, as_days(terms["expiry"]), root), 0)
         basis = self.basis(terms, years, market)
-        valued = _with_columns(
+        valued = with_columns(
             terms,
             american=american & ~among(terms["root"], EUROPEAN_ROOTS),
             spot=basis.spot,
@@ -191,17 +192,20 @@ class Options(Product):
             carry=basis.carry,
             **dict(zip(SMILE, basis.smile.T, strict=True)),
         )
-        forward = option_terms(valued, market).forward
-        valued["strike"] = strike = _strikes(valued, basis.smile, forward)
+        priced = option_terms(valued, market)
+        forward, strike = priced.forward, priced.strike
+        if np.isnan(strike).any():
+            valued["strike"] = strike = _strikes(valued, basis.smile, forward)
+            priced = replace(priced, strike=strike)
 
         own_vol = self.own_vols(valued, row, market)
         fresh = as_days(self.quote_dates(terms, market)) == as_days(market.date)
         quoted = fresh & np.isfinite(own_vol)
         vol = np.where(quoted, own_vol, smile_vol(basis.smile, np.log(strike / forward)))
-        mark = vanilla.price(option_terms(valued, market), vol)
+        mark = vanilla.price(priced, vol)
 
         multiplier = terms["multiplier"].to_numpy()
-        for default in (quote["multiplier"].to_numpy(dtype=float), usual_multiplier):
+        for default in (quoted_column("multiplier", row, market), usual_multiplier):
             multiplier = np.where(np.isnan(multiplier), default, multiplier)
         fallback = first_problem(
             (as_days(terms["expiry"]) == as_days(market.date), "expiring today, and taken as open"),
@@ -211,8 +215,8 @@ class Options(Product):
         if basis.fallback is not None:
             fallback = np.where(basis.fallback != "", basis.fallback, fallback)
         named = np.where(rolling, terms["underlying"].to_numpy(object), root)
-        bid, ask = (quote[side].to_numpy(dtype=float) for side in ("bid", "ask"))
-        return _with_columns(
+        bid, ask = (quoted_column(side, row, market) for side in ("bid", "ask"))
+        return with_columns(
             valued,
             contract=option_symbols(named, terms["expiry"], strike, terms["right"]),
             factor=basis.factor,
@@ -222,8 +226,8 @@ class Options(Product):
             value=mark * multiplier,
             exposure=basis.spot * multiplier,
             spread=np.where((ask > 0) & (ask >= bid), ask - bid, np.nan),
-            volume=quote["volume"].to_numpy(dtype=float),
-            open_interest=quote["open_interest"].to_numpy(dtype=float),
+            volume=quoted_column("volume", row, market),
+            open_interest=quoted_column("open_interest", row, market),
             problem="",
             fallback=fallback,
         )
@@ -249,8 +253,11 @@ class Options(Product):
 
 
 def among(column: pd.Series, values: list[str] | frozenset[str]) -> BoolArray:
-    """``isin``, at no cost when there are no values."""
-    return column.isin(values).to_numpy() if values else np.zeros(len(column), dtype=bool)
+    """``isin``, at little cost for a few rows and at none when there are no values."""
+    if not values:
+        return np.zeros(len(column), dtype=bool)
+    code, distinct = pd.factorize(column.array)
+    return np.array([*(value in values for value in distinct.tolist()), False])[code]
 
 
 def quoted_column(name: str, row: IntArray, market: MarketState) -> Float64Array:
@@ -274,12 +281,6 @@ def option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
         dividend_years=dividend_years,
         dividend_amounts=dividend_amounts,
     )
-
-
-def _with_columns(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
-    """``assign``, several times as fast for many columns."""
-    added = pd.DataFrame(columns, frame.index, copy=False)
-    return pd.concat([frame.drop(columns=[c for c in columns if c in frame]), added], axis=1)
 
 
 def _with_expiries(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:

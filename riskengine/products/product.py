@@ -53,12 +53,17 @@ class Pricer(Protocol):
 
 @dataclass(frozen=True)
 class Factors:
-    """The history to be modelled, and the tickers that move with others instead."""
+    """The history to be modelled, and the tickers that move with others instead.
+
+    With ``priors``, noise may stand in for a curve's missing days. Without, as for the replay of a
+    past date, they stay NaN.
+    """
 
     history: History
     links: dict[str, Link] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     leaders: dict[str, Leader] = field(default_factory=dict)
+    priors: bool = False
 
     def adding(
         self,
@@ -73,6 +78,7 @@ class Factors:
             {**self.links, **(links or {})},
             (*self.notices, *notices),
             {**self.leaders, **(leaders or {})},
+            self.priors,
         )
 
 
@@ -145,3 +151,9 @@ def first_problem(*checks: tuple[BoolArray | pd.Series, str | pd.Series]) -> np.
         mask = np.asarray(failed, dtype=bool)
         problems[mask] = message if isinstance(message, str) else message.to_numpy()[mask]
     return problems
+
+
+def with_columns(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    """``assign``, several times as fast for many columns."""
+    added = pd.DataFrame(columns, frame.index, copy=False)
+    return pd.concat([frame.drop(columns=[c for c in columns if c in frame]), added], axis=1)

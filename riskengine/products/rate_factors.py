@@ -30,8 +30,11 @@ def with_rate_factors(factors: Factors, market: MarketState, feeds: Feeds) -> Fa
         return factors
     history = factors.history
     rows = curves.rows_of(history, feeds)
-    changes, missing = (whole[rows] for whole in _rate_changes(feeds))
+    changes, missing = _rate_changes(feeds)
+    changes, missing = changes[rows], missing[rows]
     window, used = feeds.settings.model.window, curves.open_days(history, feeds)
+    if not factors.priors:
+        used &= ~missing
     # A prior would only water down what a longer record shows.
     if (~missing).sum() >= window // 2:
         used[:-window] &= ~missing[:-window]

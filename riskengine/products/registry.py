@@ -1,5 +1,7 @@
 """The list of products. To add one, write its module and name it here."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ from riskengine.products.fund_options import FundOptions
 from riskengine.products.future_options import FutureOptions
 from riskengine.products.index_futures import IndexFutures
 from riskengine.products.options import Options
-from riskengine.products.product import TERMS, Product
+from riskengine.products.product import TERMS, Product, with_columns
 from riskengine.products.stocks import Stocks
 from riskengine.products.variance_swaps import VarianceSwaps
 from riskengine.products.vix_futures import VixFutures
@@ -30,7 +32,7 @@ PRODUCTS: dict[str, Product] = {
 }
 
 _NUMBERS = ["mark", "multiplier", "value", "exposure"]
-LIQUIDITY = ["spread", "volume", "open_interest"]
+_LIQUIDITY = ["spread", "volume", "open_interest"]
 _TEXTS = ["product", "contract", "factor", "problem", "fallback"]
 
 
@@ -52,18 +54,30 @@ def value_contracts(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         rest = terms[unclaimed]
         kind = rest["kind"].astype("str").str.replace("_", " ")
         parts.append(rest.assign(problem="there is no way to value this " + kind))
-    contracts = pd.concat(parts).reindex(terms.index)
-    for column in (*_NUMBERS, *LIQUIDITY):
-        contracts[column] = contracts[column].astype(float) if column in contracts else np.nan
-    for column in _TEXTS:
-        contracts[column] = (
-            contracts[column].astype("str").fillna("") if column in contracts else ""
-        )
-    derivatives = [name for name, product in PRODUCTS.items() if product.derivative]
-    contracts["derivative"] = contracts["product"].isin(derivatives)
-    unmarked = (contracts["problem"] == "") & ~np.isfinite(contracts[_NUMBERS]).all(axis=1)
-    contracts.loc[unmarked, "problem"] = "its terms and the market data give no finite price"
-    return contracts
+    whole = parts[0] if len(parts) == 1 else pd.concat(parts)
+    return _completed(whole if whole.index.equals(terms.index) else whole.reindex(terms.index))
+
+
+def _completed(contracts: pd.DataFrame) -> pd.DataFrame:
+    """With every column that the margin code reads, whichever products left it out."""
+    given = set(contracts.columns)
+    columns: dict[str, Any] = {
+        name: contracts[name].to_numpy(dtype=float) if name in given else np.nan
+        for name in (*_NUMBERS, *_LIQUIDITY)
+    }
+    for name in _TEXTS:
+        column = contracts[name] if name in given else pd.Series("", contracts.index)
+        column = column if column.dtype == "str" else column.astype("str")
+        columns[name] = column.fillna("") if column.hasnans else column
+    code, names = pd.factorize(columns["product"])
+    derivative = [name in PRODUCTS and PRODUCTS[name].derivative for name in names]
+    columns["derivative"] = np.array(derivative, dtype=bool)[code]
+    unmarked = ~np.isfinite(sum(columns[name] for name in _NUMBERS))
+    if unmarked.any():
+        unmarked = (columns["problem"] == "") & unmarked
+        cause = "its terms and the market data give no finite price"
+        columns["problem"] = columns["problem"].mask(unmarked, cause)
+    return with_columns(contracts, **columns)
 
 
 def listed_terms(market: MarketState) -> pd.DataFrame:

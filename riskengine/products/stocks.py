@@ -9,7 +9,7 @@ from riskengine.arrays import Float64Array, IntArray, TextArray
 from riskengine.calibration.feeds import Feeds
 from riskengine.calibration.market_state import MarketState
 from riskengine.products.moves import Scenarios
-from riskengine.products.product import Changes, Product
+from riskengine.products.product import Changes, Product, with_columns
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Stocks(Product):
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         symbol = terms["underlying"]
         price = market.lookup("price", symbol)
-        return terms.assign(
+        return with_columns(
+            terms,
             contract=symbol,
             factor=symbol,
             mark=price,

@@ -7,11 +7,11 @@ import numpy as np
 from riskengine.arrays import Float64Array
 from riskengine.calibration.families import PRIOR_DAYS, TRACKING_ERROR
 from riskengine.calibration.feeds import Feeds
-from riskengine.calibration.history import History
 from riskengine.calibration.market_state import MarketState
 from riskengine.instruments.futures import VX
 from riskengine.notices import Notice
 from riskengine.products import curves
+from riskengine.products.product import Factors
 
 # Beyond this, a day shows a split or two closing times more often than it shows tracking.
 LARGEST_RESIDUAL = 0.15
@@ -39,12 +39,12 @@ def measure_tracking(
     funds: list[str],
     reference: str,
     guide: Float64Array,
-    history: History,
+    factors: Factors,
     market: MarketState,
     feeds: Feeds,
 ) -> Tracking:
     """``guide`` (dates,) has the reference's log returns."""
-    dates, model = history.dates, feeds.settings.model
+    history, dates, model = factors.history, factors.history.dates, feeds.settings.model
     leverage = np.column_stack([market.catalog.leverages(fund, dates) for fund in funds])
     returns = np.expm1(history.returns[:, np.searchsorted(history.symbols, funds)])
     implied = leverage * np.expm1(guide)[:, None]
@@ -59,7 +59,7 @@ def measure_tracking(
     persistence = _persistence(residuals[-model.window :], model.horizon)
 
     gaps = np.isnan(residuals[-model.window :])
-    for i in np.flatnonzero(gaps.any(axis=0)):
+    for i in np.flatnonzero(gaps.any(axis=0) & factors.priors):
         usual = _BLEND_SD if reference == VX else _STOCK_SD
         prior = TRACKING_ERROR * abs(leverage[-1, i]) * _shrunk_sd(guide, usual)
         sd = _shrunk_sd(residuals[:, i], prior)

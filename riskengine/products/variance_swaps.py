@@ -23,7 +23,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.instruments.calendar import as_days, sessions_between, shift_sessions
 from riskengine.products.moves import Scenarios
 from riskengine.products.options import NO_SURFACE, among
-from riskengine.products.product import Changes, Product
+from riskengine.products.product import Changes, Product, with_columns
 
 KIND = "variance_swap"
 _POINTS = 100.0**2  # of variance, in a variance of 1
@@ -82,7 +82,7 @@ class VarianceSwaps(Product):
         stated = market.catalog.stated(KIND)
         swaps = {name: _swap(name, stated[name], market) for name in terms["underlying"].unique()}
         valued = pd.DataFrame([swaps[name] for name in terms["underlying"]], terms.index)
-        return terms.drop(columns=valued.columns, errors="ignore").join(valued)
+        return with_columns(terms, **{str(name): column for name, column in valued.items()})
 
     def pricer(self, contracts: pd.DataFrame, market: MarketState) -> SwapPricer:
         figures, shares = (contracts[names].to_numpy(dtype=float) for names in (_FIGURES, _SHARES))
@@ -150,7 +150,7 @@ def _swap(name: str, row: dict[str, Any], market: MarketState) -> dict[str, Any]
 
     years = (expiry - market.date).days / DAYS_PER_YEAR
     implied, shares = _strip(symbol, years, market)
-    strike = row.get("strike", np.sqrt(implied))
+    strike = float(row.get("strike", np.sqrt(implied)))
     strike /= 100 if "strike" in row and strike > _LARGEST_DECIMAL else 1
     sessions, rate = int(sessions_between(start, expiry)), float(market.curve.at(years))
     figures = accrued, implied, sessions, left, strike**2, years, rate

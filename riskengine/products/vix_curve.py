@@ -14,6 +14,7 @@ from riskengine.instruments.futures import VIX_ROOTS, VX, listed_expiries
 from riskengine.notices import Notice
 from riskengine.products import curves
 from riskengine.products.moves import Scenarios
+from riskengine.products.product import Factors
 from riskengine.products.vix_settlements import vix_settlements
 
 MATURITIES = np.array([7.0, 30, 60, 90, 120, 150, 180])
@@ -157,10 +158,10 @@ def _returns(
 
 
 def curve_changes(
-    history: History, market: MarketState, feeds: Feeds
+    factors: Factors, market: MarketState, feeds: Feeds
 ) -> tuple[Float64Array, list[Notice]]:
     """(dates, maturities) changes, with a proxy on the days that have no settlements."""
-    past = curve_past(feeds)
+    history, past = factors.history, curve_past(feeds)
     changes = np.full((len(history.dates), len(MATURITIES)), np.nan)
     if past is not None:
         changes[:] = past.changes[curves.rows_of(history, feeds)]
@@ -169,6 +170,10 @@ def curve_changes(
         return changes, []
     rows = np.flatnonzero(missing & curves.open_days(history, feeds))
     month, guides = _month_proxy(history, market, rows)
+    if not factors.priors:
+        by_funds = np.isin(guides, market.catalog.vix_funds)
+        changes[rows[by_funds], LABELS.index("30d")] = month[by_funds]
+        return changes, []
     # A prior would only water down what a longer record shows.
     if (known := guides != _PRIOR).sum() + (~missing).sum() >= window // 2:
         kept = known | (rows >= len(missing) - window)

@@ -53,8 +53,8 @@ class VixFutures(Futures):
     def levels(self, roots: pd.Series, expiry: DateArray, market: MarketState) -> pd.DataFrame:
         settled = settled_curve(market)
         if (curve := settled or quoted_curve(market)) is None:
-            problem = "no VIX futures have a settlement within data.max_price_age"
-            return pd.DataFrame({"mark": np.nan, "problem": problem}, roots.index)
+            cause = "no VIX futures have a settlement within data.max_price_age"
+            return pd.DataFrame({"mark": np.nan, "problem": cause}, roots.index)
         days = (expiry - as_days(market.date)).astype(np.float64)
         settled_on = market.settlements(VIX_ROOTS)[2]
         problem = first_problem(
@@ -108,6 +108,6 @@ class VixFutures(Futures):
         needed = needed or "VIX" in market.surfaces.underlyings.index
         if not needed and settled_curve(market) is None:
             return factors
-        changes, notices = curve_changes(factors.history, market, feeds)
+        changes, notices = curve_changes(factors, market, feeds)
         curves = (*factors.history.curves, CurveHistory(VX, LABELS, changes, absolute=False))
         return factors.adding(replace(factors.history, curves=curves), notices=notices)

@@ -43,7 +43,7 @@ class Settlements:
 
 
 def _keys(dates: DateArray, expiry: DateArray) -> np.ndarray:
-    return dates.astype(np.int64) << 20 | expiry.astype(np.int64)
+    return np.asarray(dates.astype(np.int64) << 20 | expiry.astype(np.int64))
 
 
 @curves.once
@@ -86,7 +86,7 @@ def _dropped_days(rows: pd.DataFrame) -> DateArray:
         dropped.append(belief + now > 0)
         # The day after tells too, but only from the next expiry on.
         belief = _MEMORY * (belief + now - next_day)
-    return days[ends[np.array(dropped, dtype=bool)]]
+    return as_days(days[ends[np.array(dropped, dtype=bool)]])
 
 
 def _shift_evidence(before: Float64Array, after: Float64Array) -> Float64Array:

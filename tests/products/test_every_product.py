@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import riskengine
-from tests import linked_markets as linked
+from tests import linked_markets as linked, markets
 from tests.linked_markets import HOLDINGS, SETTINGS
 from tests.markets import DATE
 
@@ -131,3 +131,31 @@ def test_later_data_do_not_reach_an_earlier_model():
 )
 def test_what_cannot_be_valued_says_why(holding, reason):
     assert reason in linked.contracts(linked.model(), holding)["problem"].iloc[0]
+
+
+def test_a_replay_does_not_pass_a_prior_off_as_history():
+    given = linked.tables() | {"rates": markets.rates()}
+    del given["futures"]
+    held = markets.book(bond={"91282CAA1": 1e6}, fund={"VXX": 1000})
+    desk = riskengine.WhatIf(held, riskengine.market_data(**given), settings=SETTINGS)
+    replayed = desk.replay(["2026-02-10"])
+    assert {"$RATES", "/VX"} <= {notice.symbol for notice in replayed.notices}
+    happened = linked.closes().query("symbol == 'VXX'").set_index("date")["close"].pct_change()
+    assert replayed["fund"].pnl["2026-02-10"] == pytest.approx(3e4 * happened["2026-02-10"], 0.3)
+
+
+def test_a_brokers_futures_options_and_bills(night, tmp_path):
+    export = (
+        "ClientAccountID,AssetClass,Symbol,Description,UnderlyingSymbol,Quantity,Multiplier,"
+        "Expiry,Strike,Put/Call,PositionValue,CurrencyPrimary\n"
+        "U1,FUT,ESM6,ES 18JUN26,ES,2,50,20260618,,,505000,USD\n"
+        "U1,FOP,EW3J6 P4800,ES 17APR26 4800 P,ESM6,2,50,20260417,4800,P,4000,USD\n"
+        "U1,FUT,VXK6,VIX 19MAY26,VIX,-1,1000,20260519,,,-20000,USD\n"
+        "U1,BILL,912797AB1,B 06/04/26,,50000,1,,,,49500,USD\n"
+    )
+    (tmp_path / "flex.csv").write_text(export)
+    theirs = riskengine.compute_margin(tmp_path / "flex.csv", night.model)
+    own = {"/ESM26": 2, "./ESM26 260417P4800": 2, "/VXK26": -1, "TBILL": 50_000}
+    ours = riskengine.compute_margin(markets.book(U1=own), night.model)
+    assert theirs["U1"].unpriced == ()
+    assert theirs["U1"].figures() == pytest.approx(ours["U1"].figures())

@@ -7,8 +7,7 @@ import QuantLib as ql
 
 import riskengine
 from riskengine.instruments.futures import index_expiries, vix_expiries
-from tests import linked_markets as linked
-from tests import markets
+from tests import linked_markets as linked, markets
 from tests.linked_markets import base_charges, changes, contracts
 from tests.markets import DATE, RATE
 
@@ -46,7 +45,9 @@ def test_without_the_index_a_future_needs_a_settlement():
 
 def test_a_users_own_future():
     own = pd.DataFrame([{"symbol": "/AA", "kind": "future", "tracks": "AAA", "multiplier": 7}])
-    valued = contracts(linked.model_of(instruments=own), "/AAM26").iloc[0]
+    model = linked.model_of(instruments=own)
+    assert model.market.catalog.group("AA") == "AA"
+    valued = contracts(model, "/AAM26").iloc[0]
     assert valued["exposure"] == pytest.approx(700 * np.exp(RATE * 106 / 365), rel=1e-3)
 
 

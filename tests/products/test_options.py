@@ -5,7 +5,8 @@ from scipy.stats import norm
 
 from riskengine import Settings, calibrate, compute_margin, market_data, read_positions
 from riskengine.margin.book import build_book
-from tests import markets
+from riskengine.products.product import TERMS
+from tests import linked_markets as linked, markets
 from tests.markets import book
 
 
@@ -109,3 +110,18 @@ def test_what_cannot_be_valued_is_listed(model, symbol, reason):
     assert reason in unpriced.reason
     assert [account.complete for account in result.accounts] == [False, True, False]
     assert result["a"].initial_margin == result["b"].initial_margin > 0
+
+
+def test_binaries_stay_out_of_the_listing_and_xeo_is_european():
+    spx = markets.chains().query("underlying == 'SPX'")
+    chance = np.where((spx["strike"] < 5000) == (spx["right"] == "C"), 0.8, 0.2)
+    binaries = spx.assign(root="SPXQ", bid=chance - 0.02, ask=chance + 0.02)
+    oex = spx.assign(underlying="OEX", root="OEX", style="")
+    model = linked.model_of(chains=pd.concat([binaries, spx, oex]))
+    assert model.market.foreign_roots == {"SPXQ"}
+    held = ["SPXW260417C05000000", "OEX260417P05250000", "XEO260417P05250000"]
+    valued = linked.contracts(model, *held)
+    assert valued["mark"].iloc[0] > 100 and valued["fallback"].iloc[0] == ""
+    assert valued["american"].tolist() == [False, True, False]
+    binary = model.contracts(valued.iloc[:1][TERMS].assign(root="SPXQ"))
+    assert "not a plain option" in binary["problem"].iloc[0]
