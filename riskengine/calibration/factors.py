@@ -36,6 +36,9 @@ LEAST_WINDOW = 126
 
 LEAST_CURVE_DAYS = 10
 LARGEST_BLOCK = 400
+# Among n names a common factor leaves residual correlations of about -1/n. Dropping them takes that
+# share off a pair trade's variance, so up to this many names keep their whole covariance.
+FEW_NAMES = 25
 """Factors in a residual block, unless one family alone has more. Its cost grows as the square."""
 
 _STRIP = 256  # factors transposed at once, to stay in cache
@@ -247,5 +250,7 @@ def _blocks(
     leaders, block, sizes = np.unique(family, return_inverse=True, return_counts=True)
     if settings.residual != "clustered":
         return block
+    if len(leaders) <= FEW_NAMES and sizes.sum() <= LARGEST_BLOCK:
+        return np.zeros_like(block)
     first = residuals[np.searchsorted(place, leaders)]
     return cluster(first, sizes, settings.cluster_cut, LARGEST_BLOCK)[block]

@@ -23,7 +23,8 @@ def history():
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-def test_moves_do_not_depend_on_what_else_is_drawn(history, distribution, monkeypatch):
+def test_moves_do_not_depend_on_what_else_is_drawn(history, distribution, monkeypatch, monkeypatch):
+    monkeypatch.setattr("riskengine.calibration.factors.FEW_NAMES", 0)  # for several blocks
     monkeypatch.setattr(simulator_module, "CACHE_BYTES", 1)
     settings = ModelSettings(distribution=distribution, scenarios=1_001)
     model, owners = fit(history, distribution=distribution), history.symbols.tolist() * 3
