@@ -94,7 +94,7 @@ def shortfall_errors(model: RiskModel, book: Book) -> dict[str, float]:
     return found
 
 
-def measure(store: Path, positions: Path, contracts: int = 4000) -> list[Result]:
+def measure(store: Path, positions: Path | pd.DataFrame, contracts: int = 4000) -> list[Result]:
     model = calibrate(store)
     found = 100 * valuation_errors(model, contracts)
     by_account = shortfall_errors(model, build_book(read_positions(positions), model))

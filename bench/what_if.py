@@ -38,6 +38,11 @@ def loaded_store(data: Path, folder: Path) -> Path:
     return folder / "store"
 
 
+def all_books(data: Path) -> pd.DataFrame:
+    files = ("positions.csv", "market-maker.csv")
+    return pd.concat(pd.read_csv(data / "us-2026" / name) for name in files)
+
+
 def median_seconds(work: Callable[[], object], repeats: int) -> float:
     """After one run to warm up."""
     times = []
@@ -48,14 +53,14 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times[1:])
 
 
-def whole_process(book: Path, store: Path) -> Result:
+def whole_process(work: str, command: list[str], store: Path, target: float) -> Result:
     program = [sys.executable, "-c", "from riskengine.commands import main; main()"]
-    words = [*program, "what-if", str(book), "--store", str(store), "--trade", TRADE]
+    words = [*program, *command, "--store", str(store)]
     # An install has its bytecode, whatever this shell says about writing it.
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(store) + ".pyc"}
     run = partial(subprocess.run, words, env=env, check=True, capture_output=True)
     seconds = median_seconds(run, 5)
-    return Result("what-if on a small book, whole process", seconds, 1.5, "s", at_most=True)
+    return Result(f"{work}, whole process", seconds, target, "s", at_most=True)
 
 
 def one_trade(positions: Path, model: riskengine.RiskModel) -> Result:
@@ -85,8 +90,10 @@ def measure(data: Path, store: Path, folder: Path) -> list[Result]:
     books = pd.read_csv(data / "us-2026" / "positions.csv")
     market_maker = data / "us-2026" / "market-maker.csv"
     books[books["account"] == "dispersion"].to_csv(folder / "small.csv", index=False)
+    small = ["what-if", str(folder / "small.csv"), "--trade", TRADE]
     return [
-        whole_process(folder / "small.csv", store),
+        whole_process("margin of the market maker", ["margin", str(market_maker)], store, 3),
+        whole_process("what-if on a small book", small, store, 1.5),
         one_trade(market_maker, model),
         *(hedges(books[books["account"] == name], model) for name in HEDGED),
         hedges(pd.read_csv(market_maker), model),
