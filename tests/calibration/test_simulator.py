@@ -23,7 +23,7 @@ def history():
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-def test_moves_do_not_depend_on_what_else_is_drawn(history, distribution, monkeypatch, monkeypatch):
+def test_moves_do_not_depend_on_what_else_is_drawn(history, distribution, monkeypatch):
     monkeypatch.setattr("riskengine.calibration.factors.FEW_NAMES", 0)  # for several blocks
     monkeypatch.setattr(simulator_module, "CACHE_BYTES", 1)
     settings = ModelSettings(distribution=distribution, scenarios=1_001)
