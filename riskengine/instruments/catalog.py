@@ -147,7 +147,7 @@ class Catalog:
         return symbol in builtin.VOLATILITY_INDICES
 
     def _daily_funds(self) -> tuple[str, ...]:
-        held = ((s, terms) for s, terms in self._known.items() if terms.kind in ("fund", "stock"))
+        held = ((s, terms) for s, terms in self._known.items() if terms.kind not in _NO_FUNDS)
         return tuple(
             sorted(s for s, t in held if t.tracks and (t.leverage != 1 or t.tracks in _VOLATILITY))
         )
@@ -188,6 +188,7 @@ class Catalog:
 
 _STOCK = Instrument()
 _INDEX = Instrument("index", "european")
+_NO_FUNDS = ("index", "future", "option", "variance_swap")
 _VOLATILITY = frozenset({*builtin.VOLATILITY_INDICES, *VIX_ROOTS})
 
 

@@ -91,6 +91,8 @@ def _levels(root: str, expiry: DateArray, market: MarketState) -> dict[str, obje
     if root not in futures:
         return {"problem": f"{root} is no known index future, and the instruments table lacks it"}
     index = futures[root].index
+    if market.catalog.is_volatility_index(index):
+        return {"problem": f"of futures on {index}, only {' and '.join(VIX_ROOTS)} are valued"}
     factor = market.stand_in(index, quoted=True) or market.stand_in(index)
     if factor is None:
         return {"problem": f"neither {index} nor a fund on it has a price to move it with"}
