@@ -1,4 +1,4 @@
-"""Standard normal noise that is a pure function of a key and a counter.
+"""Normal noise and shuffles that are pure functions of a key and a counter.
 
 SplitMix64 hashes the two, and every 16 bits of the hash pick one of 65,536 equally likely normal
 quantiles. That is several times faster than a general generator, and has no state to share.
@@ -42,6 +42,17 @@ def _hash(key: np.uint64, counter: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
+
+
+@numba.njit(cache=True, nogil=True)
+def permutation(key: np.uint64, count: int) -> NDArray[np.int64]:
+    """The numbers below ``count``, shuffled by Fisher and Yates's method on the key's stream."""
+    order, half = np.zeros(count, np.int64), np.uint64(32)
+    for last in range(count):
+        other = ((_hash(key, np.uint64(last)) >> half) * np.uint64(last + 1)) >> half
+        order[last] = order[other]
+        order[other] = last
+    return order
 
 
 @numba.njit(cache=True, nogil=True)

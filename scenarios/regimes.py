@@ -3,26 +3,43 @@
 Indexing each underlying's P&L by its order, ``pnl[order]``, and summing gives the book's P&L.
 """
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.keys import stream_keys
+from scenarios.noise import permutation
+
+_DIGIT = 11  # bits that the sort takes in each pass
 
 
 def price_order(moves: NDArray[np.floating]) -> NDArray[np.int64]:
     """Scenarios from the lowest float32 price move to the highest; ties keep their order."""
-    bits = (moves.astype(np.float32) + np.float32(0)).view(np.int32)  # the sum turns -0 into 0
-    return _stable_order(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+    return _radix_order((moves.astype(np.float32) + np.float32(0)).view(np.int32))  # -0 becomes 0
 
 
 def shuffle_order(seed: int, key: str, count: int) -> NDArray[np.int64]:
     """A random permutation of ``count`` scenarios that depends only on ``seed`` and ``key``."""
-    stream = np.random.PCG64(int(stream_keys(seed, "shuffle", [key])[0]))
-    return _stable_order(stream.random_raw(count).astype(np.int32))
+    return permutation(stream_keys(seed, "shuffle", [key])[0], count)
 
 
-def _stable_order(ranks: NDArray[np.int32]) -> NDArray[np.int64]:
-    """A stable argsort. Sorting rank and position packed in one word is several times faster."""
-    packed = (ranks.astype(np.int64) << 32) | np.arange(len(ranks))
-    packed.sort()
-    return packed & 0xFFFFFFFF
+@numba.njit(cache=True, nogil=True)
+def _radix_order(bits: NDArray[np.int32]) -> NDArray[np.int64]:
+    """A stable argsort of the floats that have these bits: several times as fast as numpy's."""
+    # Each key holds the move's bits, flipped so that they sort as integers, above its index.
+    keys, spare = np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
+    firsts = np.zeros((3, (1 << _DIGIT) + 1), np.int32)
+    mask = (1 << _DIGIT) - 1
+    for j in range(len(bits)):
+        key = ~bits[j] if bits[j] < 0 else bits[j] + 2**31
+        keys[j] = key << 31 | j
+        for digit in range(3):
+            firsts[digit, (key >> _DIGIT * digit & mask) + 1] += 1
+    for digit in range(3):
+        first = np.cumsum(firsts[digit])
+        for key in keys:
+            bucket = key >> 31 + _DIGIT * digit & mask
+            spare[np.uint64(first[bucket])] = key
+            first[bucket] += 1
+        keys, spare = spare, keys
+    return keys & 2**31 - 1

@@ -16,7 +16,7 @@ from riskengine.margin.tail import (
     shortfall_error,
     tail_losses,
 )
-from riskengine.margin.tally import CONCENTRATED, Exposure, Tally
+from riskengine.margin.tally import CONCENTRATED, Exposure
 
 # The share of each stressed shortfall's excess over the base that is charged.
 ADD_ON_WEIGHT = 0.25
@@ -34,11 +34,6 @@ class Charges:
     concentration: Float64Array
     initial_margin: Float64Array
     standard_error: Float64Array
-
-
-def stans_charges(tally: Tally) -> Charges:
-    """The charges under the default rules, where any group may be set apart."""
-    return scenario_charges(tally.totals, [worst[:CONCENTRATED] for worst in tally.worst], "stans")
 
 
 def concentrated(ranked: Iterable[Exposure], rules: str, source: RiskSource) -> list[Exposure]:

@@ -1,4 +1,4 @@
-"""The compiled loops that turn price changes into accounts' P&L. All sums are float64.
+"""Compiled loops that turn price changes into accounts' P&L and find its tail, in float64.
 
 Indices are unsigned where it matters: numba then leaves out its test for negative ones.
 """
@@ -74,13 +74,24 @@ def add_regimes(
         for s in range(len(values)):
             correlated[s] += values[by_price32[s]]
             independent[s] += values[shuffled32[s]]
-        shortfalls[a] = _mean_of_lowest(values, tail, scratch)
+        shortfalls[a] = _lowest(values, tail, scratch).mean()
     return -shortfalls
 
 
 @numba.njit(cache=True, nogil=True)
-def _mean_of_lowest(values: Float64Array, size: int, scratch: Float64Array) -> float:
-    """Several times faster than a partition, as most values meet one vector comparison.
+def lowest_of_rows(pnl: Float64Array, size: int) -> Float64Array:
+    """Each row's ``size`` lowest values, in no order: several times faster than a partition."""
+    lowest, scratch = np.empty((len(pnl), size)), np.empty(pnl.shape[1])
+    for a in range(len(pnl)):
+        found = _lowest(pnl[a], size, scratch)
+        for s in range(size):
+            lowest[a, s] = found[s]
+    return lowest
+
+
+@numba.njit(cache=True, nogil=True)
+def _lowest(values: Float64Array, size: int, scratch: Float64Array) -> Float64Array:
+    """The ``size`` lowest values, in ``scratch``. Most values meet one vector comparison only.
 
     At least ``size`` values are no higher than the ``size``-th lowest of the lanes' minima. Only
     the lanes below that cut are searched.
@@ -101,10 +112,8 @@ def _mean_of_lowest(values: Float64Array, size: int, scratch: Float64Array) -> f
                 found += scratch[found] < cut
     if found > size:
         _select(scratch[:found], size - 1)
-    kept, total = min(found, size), 0.0
-    for s in range(kept):
-        total += scratch[s]
-    return float((total + (size - kept) * cut) / size)
+    scratch[found:size] = cut
+    return scratch[:size]
 
 
 @numba.njit(cache=True, nogil=True)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from riskengine.arrays import Float32Array, Float64Array
+from riskengine.margin.sums import lowest_of_rows
 
 BASE_CONFIDENCE = 0.99
 ADD_ON_CONFIDENCE = 0.995
@@ -18,8 +19,8 @@ def tail_size(scenarios: int, confidence: float) -> int:
 def tail_losses(pnl: Float64Array | Float32Array, confidence: float) -> Float64Array:
     """The losses in the tail, worst first."""
     size = tail_size(pnl.shape[-1], confidence)
-    worst = np.partition(pnl, size - 1, axis=-1)[..., :size]
-    return 0.0 - np.sort(worst, axis=-1).astype(np.float64)
+    rows = np.require(pnl.reshape(-1, pnl.shape[-1]), np.float64, ["C", "W"])
+    return 0.0 - np.sort(lowest_of_rows(rows, size)).reshape(*pnl.shape[:-1], size)
 
 
 def expected_shortfall(pnl: Float64Array | Float32Array, confidence: float) -> Float64Array:

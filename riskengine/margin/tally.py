@@ -86,12 +86,14 @@ def tally_book(
         batch = book.where((book.account >= first) & (book.account < first + size))
         tasks = plan_tasks(replace(batch, accounts=accounts, account=batch.account - first), source)
         stage = "Repricing" + (f", accounts from {first + 1:,}" if first else "")
-        total = Tally(len(accounts), scenarios.count, keep)
-        shared = (scenarios, len(accounts), keep)
+        total, shared = None, (scenarios, len(accounts), keep)
         for done, part in enumerate((workers or Threads()).map(_tally_task, shared, tasks), 1):
-            total.merge(part)
+            if total is None:
+                total = part
+            else:
+                total.merge(part)
             progress(stage, done, len(tasks))
-        yield total
+        yield total or Tally(len(accounts), scenarios.count, keep)
 
 
 def _tally_task(shared: tuple[Scenarios, int, int], task: Task) -> Tally:

@@ -14,8 +14,9 @@ from riskengine.arrays import DAYS_PER_YEAR, Float32Array, Float64Array, IntArra
 from riskengine.errors import RiskEngineError
 from riskengine.pricing.kernel import scenario_changes
 from riskengine.pricing.reference import STEPS, accurate_price
-from riskengine.pricing.scenario_grid import ScenarioGrid, rising_order, scenario_grid
+from riskengine.pricing.scenario_grid import ScenarioGrid, scenario_grid
 from riskengine.pricing.terms import INSTANT, LEAST_RISKY, OptionTerms
+from scenarios.regimes import price_order
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def prepare_moves(price_moves: ArrayLike, pivot_moves: ArrayLike | None, scheme:
     if price.ndim != 1 or not price.size or pivots.shape != shape:
         raise ValueError("price moves must be (scenarios,) and pivot moves (pivots, scenarios)")
     _require_finite("a scenario's move", price, pivots)
-    order = rising_order(price)
+    order = price_order(price)
     price = price[order]
     return Moves(order, price, scheme, scenario_grid(price, pivots, order))
 

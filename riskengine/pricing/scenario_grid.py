@@ -12,7 +12,6 @@ from riskengine.pricing.lanes import LANES, load, store
 
 NODES = 3 * LANES
 BLOCK = 2 * LANES
-_DIGIT = 11  # bits that the sort takes in each pass
 
 
 class ScenarioGrid(NamedTuple):
@@ -28,29 +27,6 @@ class ScenarioGrid(NamedTuple):
     starts: IntArray  # (nodes + 1,): each node's scenario, and then the number of scenarios
     node_growth: Float32Array  # (NODES,)
     way: Float32Array  # (padded,): how far from its node to the next, from 0 to 1
-
-
-@kernel
-def rising_order(moves: Float64Array) -> IntArray:
-    """A stable argsort at float32 precision, by radix: several times as fast as numpy's."""
-    bits = moves.astype(np.float32).view(np.int32)
-    # Each key holds the move's bits, flipped so that they sort as integers, above its index.
-    keys, spare = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64)
-    firsts = np.zeros((3, (1 << _DIGIT) + 1), np.int32)
-    mask = (1 << _DIGIT) - 1
-    for j in range(len(moves)):
-        key = ~bits[j] if bits[j] < 0 else bits[j] + 2**31
-        keys[j] = key << 31 | j
-        for digit in range(3):
-            firsts[digit, (key >> _DIGIT * digit & mask) + 1] += 1
-    for digit in range(3):
-        first = np.cumsum(firsts[digit])
-        for key in keys:
-            bucket = key >> 31 + _DIGIT * digit & mask
-            spare[np.uint64(first[bucket])] = key
-            first[bucket] += 1
-        keys, spare = spare, keys
-    return keys & 2**31 - 1
 
 
 @kernel
