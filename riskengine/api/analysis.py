@@ -13,7 +13,16 @@ from riskengine.analysis.replay import replayed
 from riskengine.analysis.shocks import StressResults, named_shocks, stress_results
 from riskengine.analysis.stress import PRICES, VOLS, StressGrid, stress_grids
 from riskengine.analysis.trades import Trades, WhatIfResult, assigned, read_trades
-from riskengine.api.inputs import Date, Market, Table, as_date, as_model, as_source, read_positions
+from riskengine.api.inputs import (
+    Date,
+    Market,
+    Table,
+    as_date,
+    as_model,
+    as_source,
+    read_positions,
+    warn_of_dates,
+)
 from riskengine.errors import InputError
 from riskengine.margin.results import MarginResult
 from riskengine.model.risk_model import RiskModel
@@ -44,6 +53,7 @@ class WhatIf:
         self.rules = checked_rules(rules)
         table = read_positions(positions, settings)
         self.model = as_model(market, date, settings, progress)
+        warn_of_dates(table, self.model.date)
         self._market = market
         self._held = held = Portfolio.of(table, self.model, rules)
         self._margin = held.margin()

@@ -97,6 +97,46 @@ def dividend_schedules(
     return schedules, tuple(sorted(notices))
 
 
+def restated_for_splits(
+    dividends: pd.DataFrame, splits: pd.DataFrame, date: datetime.date
+) -> tuple[pd.DataFrame, tuple[Notice, ...]]:
+    """``dividends`` with those paid before a split up to ``date`` given for one of today's shares.
+
+    Amounts count as paid, unless those after the split show that the vendor has restated them.
+    """
+    if splits.empty or dividends.empty:
+        return dividends, ()
+    today = np.datetime64(date, "D").astype(np.int64)
+    payer, symbols = text_codes(dividends["symbol"])
+    day = day_numbers(dividends["ex_date"]) - today
+    amount = dividends["amount"].to_numpy(np.float64, copy=True)
+    rows = np.flatnonzero((day > -LOOK_BACK_DAYS) & (amount > 0))
+    rows = rows[np.lexsort((day[rows], payer[rows]))]
+    bounds = group_bounds(payer[rows], len(symbols))
+
+    splitter = symbols.get_indexer(pd.Index(splits["symbol"].astype("str")))
+    when, ratio = day_numbers(splits["date"]) - today, splits["ratio"].to_numpy(np.float64)
+    due = np.flatnonzero((splitter >= 0) & (when > -LOOK_BACK_DAYS) & (when <= 0))
+    notices = {}
+    for i in due[np.argsort(when[due])]:
+        own = rows[bounds[splitter[i]] : bounds[splitter[i] + 1]]
+        before, after = np.split(own, [np.searchsorted(day[own], when[i])])
+        if len(before) and not _restated(amount[before], amount[after], ratio[i]):
+            amount[before] /= ratio[i]
+            symbol, on = symbols[splitter[i]], date + datetime.timedelta(int(when[i]))
+            message = f"Dividends before the split of {on} are divided by its ratio, {ratio[i]:g}."
+            notices[symbol] = Notice(symbol, "split-dividends", message)
+    return dividends.assign(amount=amount), tuple(notices.values())
+
+
+def _restated(before: Float64Array, after: Float64Array, ratio: float) -> bool:
+    """Whether the payments around a split are nearer to level than to its step."""
+    if not len(after):
+        return False
+    step = np.log(np.median(after[:3]) / np.median(before[-3:]))
+    return bool(abs(step) < abs(step + np.log(ratio)))
+
+
 def _project(known: _Payments, payers: int, horizon: int) -> tuple[_Payments, dict[str, BoolArray]]:
     """Each payer's last year of regular dividends, repeated, and the payers due each notice."""
     paid = known.take(known.amount > 0)

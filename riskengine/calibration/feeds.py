@@ -9,13 +9,13 @@ import pandas as pd
 from pivots.scheme import SCHEMES
 from pivots.smile import smile_vol
 from riskengine.arrays import DAYS_PER_YEAR, SESSIONS_PER_YEAR, DateArray, Float64Array
-from riskengine.calibration.dividends import dividend_schedules
+from riskengine.calibration import doubts
 from riskengine.calibration.history import History
 from riskengine.calibration.market_state import RATES, MarketState
 from riskengine.calibration.pivot_history import PivotHistory
 from riskengine.calibration.quote_days import DayPivots, QuoteDays
 from riskengine.calibration.report_days import ReportDays
-from riskengine.calibration.spots import choose_spots, latest_closes
+from riskengine.calibration.spots import choose_spots, latest_closes, without_outdated
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.instruments.calendar import add_sessions, as_days, sessions_between
 from riskengine.instruments.catalog import Catalog
@@ -64,7 +64,7 @@ class Feeds:
         returns[:, columns >= 0] = prices.returns[:, columns[columns >= 0]]
 
         optioned = np.flatnonzero(names["quote_date"].notna())
-        today = as_days(market.date)
+        today = np.datetime64(market.date, "D")
         rows = market.surfaces.underlyings.index.get_indexer(names.index[optioned])
         fresh = as_days(names["quote_date"])[optioned] == today
         vols = np.where(fresh[:, None], market.surfaces.pivots[rows], np.nan).astype(np.float32)
@@ -75,7 +75,7 @@ class Feeds:
             month = np.full(len(optioned), 30 / DAYS_PER_YEAR)
             smile = market.surfaces.smile_at(latest.symbols, month)[0]
             implied_vol[optioned] = smile_vol(smile, np.zeros(len(optioned)))
-        horizon = as_days(add_sessions(market.date, self.settings.model.horizon))
+        horizon = np.datetime64(add_sessions(market.date, self.settings.model.horizon), "D")
         return History(
             dates=prices.dates,
             symbols=symbols,
@@ -114,7 +114,7 @@ class Feeds:
         self, symbols: pd.Series, today: MarketState, later: MarketState
     ) -> Float64Array:
         """Later shares for one of today's, where the spots are not already adjusted for that."""
-        splits = _within(self._splits, "date", today.date, later.date)
+        splits = _within(self.quote_days.splits, "date", today.date, later.date)
         if splits.empty:
             return np.ones(len(symbols))
         by_symbol = splits.groupby("symbol")["ratio"].prod().astype(float)
@@ -141,8 +141,8 @@ class Feeds:
         return PivotHistory.of(dates, days, len(self.scheme))
 
     @cached_property
-    def _splits(self) -> pd.DataFrame:
-        return self.source.read("splits")
+    def _last_reports(self) -> pd.Series:
+        return doubts.last_reports(self.source.read("earnings"))
 
     @cached_property
     def _no_surfaces(self) -> Surfaces:
@@ -153,17 +153,24 @@ class Feeds:
 
     def _market(self, date: dt.date) -> MarketState:
         prices, ages = self.prices(date), self.settings.data
-        dividends, dividend_notices = dividend_schedules(self.quote_days.dividends, date)
+        dividends, dividend_notices = self.quote_days.schedules(date)
         surfaces = self._surfaces(date, dividends)
         spots, spot_notices = choose_spots(
             np.datetime64(date, "D"), latest_closes(prices), surfaces, ages.max_price_age
         )
+        spots = without_outdated(spots, self.quote_days.splits, np.datetime64(date, "D"))
         curve, curve_date = self.quote_days.curve(date)
         rate_problem, rate_notices = _rate_age(date, curve_date, ages.max_rate_age)
         instruments = self.quote_days.instruments
+        catalog = Catalog(instruments, date)
+        doubted = doubts.vol_doubts(surfaces, prices)
+        doubted += doubts.dividend_doubts(dividends, spots["spot"], date)
+        if self.settings.model.earnings:
+            horizon = add_sessions(date, self.settings.model.horizon)
+            doubted += doubts.earnings_doubts(self._last_reports, spots.index, catalog, horizon)
         return MarketState(
             date=date,
-            underlyings=spots.join(Catalog(instruments, date).describe(spots.index)),
+            underlyings=spots.join(catalog.describe(spots.index)),
             surfaces=surfaces,
             curve=curve,
             rate_problem=rate_problem,
@@ -175,7 +182,7 @@ class Feeds:
                 for table, dates in self._input_dates.items()
                 if len(known := dates[dates <= as_days(date)])
             },
-            notices=(*spot_notices, *rate_notices, *dividend_notices, *surfaces.notices),
+            notices=(*spot_notices, *rate_notices, *dividend_notices, *surfaces.notices, *doubted),
         )
 
     def _surfaces(self, date: dt.date, dividends: pd.DataFrame) -> Surfaces:
@@ -221,7 +228,7 @@ def _within(table: pd.DataFrame, column: str, after: dt.date, until: dt.date) ->
 def _references(names: pd.DataFrame, catalog: Catalog) -> np.ndarray:
     """The row of what each name tracks, or of a stand-in for that, or -1."""
     rows = np.full(len(names), -1)
-    for row in np.flatnonzero(names["tracks"] != ""):
+    for row in np.flatnonzero(names["tracks"] != "").tolist():
         symbol = names.index[row]
         stand_in = catalog.stand_in(catalog[symbol].tracks, names.index)
         if stand_in not in (None, symbol) and not catalog.is_volatility_index(symbol):

@@ -12,16 +12,19 @@ import pandas as pd
 from pivots.scheme import Scheme
 from riskengine import __version__
 from riskengine.arrays import BoolArray, DateArray, Float32Array, TextArray
-from riskengine.calibration.dividends import dividend_schedules
+from riskengine.calibration.dividends import dividend_schedules, restated_for_splits
 from riskengine.calibration.rates import RateCurve, rate_curve
 from riskengine.calibration.smiles import fit_surfaces
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.instruments.calendar import as_days, is_session
 from riskengine.instruments.catalog import Catalog
 from riskengine.market.source import MarketSource
+from riskengine.notices import Notice
 
 # Raise this when a change to the code alters what is derived, so that nothing older is reused.
-METHOD = 2
+METHOD = 3
+# The tables whose rows up to a date bear on its pivots.
+_BEHIND_PIVOTS = ("rates", "dividends", "splits", "instruments")
 
 
 def cache_key(*parts: object) -> str:
@@ -50,6 +53,7 @@ class QuoteDays:
         self._source, self._scheme = source, scheme
         self.instruments = source.read("instruments")
         self.dividends = source.read("dividends")
+        self.splits = source.read("splits")
         self._rates = source.read("rates")
         self._rate_dates = as_days(self._rates["date"])
 
@@ -66,7 +70,7 @@ class QuoteDays:
             return RateCurve(np.array([365.0]), np.zeros(1)), None
         latest = self._rate_dates[stop - 1]
         start = np.searchsorted(self._rate_dates, latest)
-        return rate_curve(self._rates.iloc[start:stop]), latest.item()
+        return rate_curve(self._rates.iloc[start:stop]), latest.astype(dt.date)
 
     def fit(
         self,
@@ -89,10 +93,16 @@ class QuoteDays:
             pivots_only=pivots_only,
         )
 
+    def schedules(self, date: dt.date) -> tuple[pd.DataFrame, tuple[Notice, ...]]:
+        """The dividends ahead of ``date``, announced and projected, for one share of that date."""
+        known, restated = restated_for_splits(self.dividends, self.splits, date)
+        schedules, notices = dividend_schedules(known, date)
+        return schedules, (*restated, *notices)
+
     def past_schedules(self, date: dt.date) -> pd.DataFrame:
         """Dividends projected from those already paid, so that no announcement refits history."""
         paid = self.dividends[self.dividends["ex_date"] <= pd.Timestamp(date)]
-        return dividend_schedules(paid, date)[0]
+        return dividend_schedules(restated_for_splits(paid, self.splits, date)[0], date)[0]
 
     def pivots(self, date: dt.date) -> DayPivots:
         """A past date's pivots: as saved, if its inputs are unchanged, and else fitted now."""
@@ -100,7 +110,7 @@ class QuoteDays:
         key = cache_key(
             self._scheme.points,
             [fingerprint(table, date, date) for table in ("chains", "surfaces")],
-            [fingerprint(table, None, date) for table in ("rates", "dividends", "instruments")],
+            [fingerprint(table, None, date) for table in _BEHIND_PIVOTS],
         )
         # Vendors restate old closes, which must not refit the days that never used them.
         closes = fingerprint("closes", date, date)

@@ -22,7 +22,30 @@ def latest_closes(prices: PriceHistory) -> pd.DataFrame:
         {"close": closes, "date": prices.dates[last].astype("M8[s]")},
         index=pd.Index(prices.symbols, dtype="str"),
     )
-    return frame[np.isfinite(closes)]
+    return frame.dropna(subset="close")
+
+
+def without_outdated(
+    spots: pd.DataFrame, splits: pd.DataFrame, date: np.datetime64
+) -> pd.DataFrame:
+    """``choose_spots``' table, less the late prices that a split has overtaken.
+
+    Nothing says whether such a price is that of an old share or, restated, of a new one.
+    """
+    if splits.empty:
+        return spots
+    symbols, days = splits["symbol"].astype("str"), as_days(splits["date"])
+    known = spots.reindex(symbols)
+    since = (
+        (days > as_days(known["price_date"])) & (days <= date) & known["price"].notna().to_numpy()
+    )
+    spots = spots.copy()
+    for symbol, day in zip(symbols[since], days[since], strict=True):
+        spots.loc[symbol, ["price", "spot"]] = np.nan
+        spots.loc[symbol, "problem"] = (
+            f"the last price of {symbol} is from before its split of {day}"
+        )
+    return spots
 
 
 def choose_spots(
@@ -48,9 +71,9 @@ def choose_spots(
     dated = ~np.isnat(price_date)
     age = sessions_between(np.where(dated, price_date, date), date)
     problem = np.full(len(symbols), "", dtype=object)
-    for i in np.flatnonzero(~dated):
+    for i in np.flatnonzero(~dated).tolist():
         problem[i] = f"no close or quote up to {date} gives a price for {symbols[i]}"
-    for i in np.flatnonzero(age > max_age):
+    for i in np.flatnonzero(age > max_age).tolist():
         problem[i] = (
             f"the last price of {symbols[i]} is from {price_date[i]}, {age[i]} trading days ago; "
             f"data.max_price_age allows {max_age}"
@@ -78,7 +101,7 @@ def choose_spots(
             text.format(day=price_date[i], quoted=quote_date[i], spot=spot[i], close=close[i]),
         )
         for kind, rows, text in reports
-        for i in np.flatnonzero(rows)
+        for i in np.flatnonzero(rows).tolist()
     ]
     columns = {
         "price": np.where(usable, price, np.nan),

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pandas as pd
 
-from riskengine.calibration.dividends import dividend_schedules
+from riskengine.calibration.dividends import dividend_schedules, restated_for_splits
 from riskengine.market.schema import conform, empty
 
 DATE = dt.date(2025, 3, 3)
@@ -68,3 +68,27 @@ def test_payers_do_not_affect_each_other():
 def test_no_dividends_give_an_empty_schedule():
     schedule, notices = dividend_schedules(empty("dividends"), DATE)
     assert (len(schedule), notices) == (0, ())
+
+
+def restated(paid, *splits):
+    """The amounts after these (days from now, ratio) splits, and the kinds of notice."""
+    days, ratios = zip(*splits, strict=True)
+    dates = pd.Timestamp(DATE) + pd.to_timedelta(days, "D")
+    events = conform("splits", pd.DataFrame({"symbol": "XYZ", "date": dates, "ratio": ratios}))
+    both = pd.concat([table(paid), table(QUARTERLY, "ABC")], ignore_index=True)
+    found, notices = restated_for_splits(both, events, DATE)
+    assert (found["amount"][len(paid) :] == 0.5).all()
+    return found["amount"].tolist()[: len(paid)], [notice.kind for notice in notices]
+
+
+def test_dividends_paid_before_a_split_shrink_with_the_share():
+    assert restated(QUARTERLY, (-5, 10)) == ([0.05] * 5, ["split-dividends"])
+    assert restated(QUARTERLY, (0, 0.25)) == ([2.0] * 5, ["split-dividends"])
+    assert restated(QUARTERLY | {-21: 0.15}, (-50, 4))[0] == [0.125] * 4 + [0.15]
+    twice = {-385: 1.0, -294: 0.5, -203: 0.5, -112: 0.5, -21: 0.5}
+    assert restated(twice, (-300, 2), (-5, 2))[0] == [0.25] * 5
+
+
+def test_a_split_that_the_vendor_has_applied_or_that_lies_ahead_changes_nothing():
+    assert restated(QUARTERLY, (-50, 4)) == ([0.5] * 5, [])
+    assert restated(QUARTERLY, (1, 4)) == ([0.5] * 5, [])
