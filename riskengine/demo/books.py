@@ -35,7 +35,7 @@ def positions(chain: pd.DataFrame, *, traded: bool) -> pd.DataFrame:
         books["new-listing"] = {NEW_LISTING: 12_000, listed.near(NEW_LISTING, 2, 0.9, "P"): 60}
     rows = [(account, *holding) for account, held in books.items() for holding in held.items()]
     rolling = [("rolling-strangle", FUND, -120, "C", 30, 25)]
-    rolling += [("rolling-strangle", FUND, -120, "P", 30, 75)]
+    rolling += [("rolling-strangle", FUND, -120, "P", 30, -25)]
     pledged = [("put-writer", "$USD", 750_000), ("futures", BILL, 150_000)]
     pledged += [("futures", NOTE, 150_000), ("short-volatility", "COBALT", 4000)]
     parts = [
