@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from riskengine.instruments.deliverables import Deliverable, parse_deliverable
-from tests import linked_markets as linked, markets
+from tests import linked_markets as linked
+from tests import markets
 from tests.linked_markets import changes, contracts
 
 

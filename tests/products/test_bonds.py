@@ -7,7 +7,8 @@ import QuantLib as ql
 import riskengine
 from riskengine.calibration.rates import RateCurve
 from riskengine.products.bonds import cash_flows
-from tests import linked_markets as linked, markets
+from tests import linked_markets as linked
+from tests import markets
 from tests.linked_markets import base_charges, changes, contracts
 
 CURVE = RateCurve(np.array([0.0, 365, 1826, 12000]), np.array([0.05, 0.044, 0.039, 0.047]))

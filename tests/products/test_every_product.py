@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import riskengine
-from tests import linked_markets as linked, markets
+from tests import linked_markets as linked
+from tests import markets
 from tests.linked_markets import HOLDINGS, SETTINGS
 from tests.markets import DATE
 

@@ -7,7 +7,8 @@ import QuantLib as ql
 
 import riskengine
 from riskengine.instruments.futures import index_expiries, vix_expiries
-from tests import linked_markets as linked, markets
+from tests import linked_markets as linked
+from tests import markets
 from tests.linked_markets import base_charges, changes, contracts
 from tests.markets import DATE, RATE
 

@@ -6,7 +6,8 @@ from scipy.stats import norm
 from riskengine import Settings, calibrate, compute_margin, market_data, read_positions
 from riskengine.margin.book import build_book
 from riskengine.products.product import TERMS
-from tests import linked_markets as linked, markets
+from tests import linked_markets as linked
+from tests import markets
 from tests.markets import book
 
 
