@@ -7,6 +7,7 @@ export OPENBLAS_NUM_THREADS := 1
 
 demo: .venv/engine
 	$(BIN)/riskengine demo --out demo
+	@echo "For those commands, first run: . $(BIN)/activate"
 
 test: .venv/test
 	$(BIN)/pytest -n auto --dist loadfile

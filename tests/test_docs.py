@@ -19,6 +19,7 @@ from markdown_it import MarkdownIt
 import riskengine
 from riskengine.commands.app import app
 from riskengine.settings.section import Section
+from tests import serving
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
@@ -50,7 +51,7 @@ def table_rows(page):
 
 def command_lines(text):
     """Each line's words, and the exit code that its comment announces, or 0."""
-    for line in text.replace("\\\n", " ").splitlines():
+    for line in re.findall(r"(?:'[^']*'|[^'\n])+", text.replace("\\\n", " ")):
         if words := shlex.split(line, comments=True):
             announced = re.search(r"# exit code (\d)", line)
             yield words, int(announced[1]) if announced else 0
@@ -68,6 +69,15 @@ def commands(group=None, prefix=""):
     return found
 
 
+def post(url, flag, body):
+    """What ``curl URL --data BODY`` does, against a service of our own on the demo's store."""
+    assert flag == "--data"
+    with serving.client("demo/store") as http:
+        form = {"Content-Type": "application/x-www-form-urlencoded"}
+        answer = http.post(urlsplit(url).path, content=body, headers=form)
+    assert answer.status_code == 200, answer.text
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     return riskengine.run_demo(tmp_path_factory.mktemp("manual") / "demo").folder.path
@@ -78,7 +88,7 @@ def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
     (tmp_path / "out").mkdir()
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+    names = {"__name__": "__main__"}
     for block in (token for token in tokens(page) if token.type == "fence"):
         where, language = f"{page.name}, line {block.map[0] + 1}", block.info.partition(" ")[0]
         title = re.search(r'title="(.+)"', block.info)
@@ -86,6 +96,9 @@ def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
         saved.write_text(block.content, encoding="utf-8")
         if language == "sh":
             for (program, *arguments), code in command_lines(block.content):
+                if program == "curl":
+                    post(*arguments)
+                    continue
                 assert program == "riskengine", f"{where}: mark what cannot run as text"
                 result = cli(*arguments)
                 assert result.exit_code == code, f"{where}: {arguments}\n{result.stderr}"
