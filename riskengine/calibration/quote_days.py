@@ -70,7 +70,7 @@ class QuoteDays:
             return RateCurve(np.array([365.0]), np.zeros(1)), None
         latest = self._rate_dates[stop - 1]
         start = np.searchsorted(self._rate_dates, latest)
-        return rate_curve(self._rates.iloc[start:stop]), latest.astype(dt.date)
+        return rate_curve(self._rates.iloc[start:stop]), dt.date.fromisoformat(str(latest))
 
     def fit(
         self,
