@@ -13,11 +13,17 @@ from riskengine.reports import backtest_tables as tables
 
 # The first date of each set: the years before it give the first model its history.
 STARTS = {"stocks-250": "2004-01-01", "atm-50": "2023-08-01", "spx-2008": "2007-02-01"}
+STARTS["leveraged"] = "2013-01-01"
+# The futures and the rates end in June 2026, before the closes do.
+ENDS = {"leveraged": "2026-05-29"}
+CRISES = {"leveraged": ("2018-02", "2020-03")}
 
 
 def load_set(data, name, store):
     """A set's own files, each named after its table, and the rates."""
     files = {path.stem: path for path in (data / name).iterdir() if path.stem != "books"}
+    if name == "leveraged":
+        files["futures"] = data / "volatility/vix-futures.csv"
     riskengine.load(store, rates=data / "rates.parquet", **files)
 
 
@@ -32,7 +38,7 @@ def show(title, table):
 def validate(name, given, out, workers):
     load_set(given.data, name, out / "store")
     settings = riskengine.Settings().changed(model={"scenarios": given.scenarios})
-    inputs = given.data / name / "books.csv", out / "store", STARTS[name], None, settings
+    inputs = given.data / name / "books.csv", out / "store", STARTS[name], ENDS.get(name), settings
     options = {"every": given.every, "out": out / "results", "workers": workers}
     if given.compare:
         show(name, tables.comparison_table(riskengine.compare_settings(*inputs, **options)))
@@ -41,6 +47,17 @@ def validate(name, given, out, workers):
     title = f"{name}, {len(backtest.ledger.dates):,} dates from {backtest.start} to {backtest.end}"
     for table in (tables.record_table, tables.score_table, tables.strain_table):
         show(title, table(list(backtest.groups.values())))
+    for month in CRISES.get(name, ()):
+        show(f"{name}, {month}", day_by_day(backtest.daily, month))
+
+
+def day_by_day(daily, month):
+    """For each date and group: the accounts beyond VaR, and the largest loss over its margin."""
+    rows = daily[daily["date"].dt.strftime("%Y-%m") == month]
+    cells = rows.assign(ratio=-rows["pnl"] / rows["initial_margin"]).groupby(["date", "group"])
+    beyond, worst = cells["var_99_breach"].sum().unstack(), cells["ratio"].max().unstack()
+    texts = beyond.astype("str") + " / " + worst.clip(lower=0).map("{:.2f}".format)
+    return ["Date", *texts.columns], [[f"{day:%Y-%m-%d}", *row] for day, *row in texts.itertuples()]
 
 
 def main():
