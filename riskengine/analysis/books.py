@@ -49,6 +49,7 @@ def combined(book: Book, trades: Book) -> Book:
         quantity=quantity.astype(np.float64),
         collateral=collateral[first],
         unpriced=unpriced,
+        misdated=book.misdated,
     )
 
 

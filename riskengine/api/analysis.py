@@ -21,7 +21,6 @@ from riskengine.api.inputs import (
     as_model,
     as_source,
     read_positions,
-    warn_of_dates,
 )
 from riskengine.errors import InputError
 from riskengine.margin.results import MarginResult
@@ -53,7 +52,6 @@ class WhatIf:
         self.rules = checked_rules(rules)
         table = read_positions(positions, settings)
         self.model = as_model(market, date, settings, progress)
-        warn_of_dates(table, self.model.date)
         self._market = market
         self._held = held = Portfolio.of(table, self.model, rules)
         self._margin = held.margin()

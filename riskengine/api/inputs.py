@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from riskengine.errors import InputError
-from riskengine.instruments.calendar import as_days
 from riskengine.market.memory import MarketData
 from riskengine.market.source import MarketSource
 from riskengine.model.calibrate import model_for
@@ -74,20 +72,3 @@ def read_positions(positions: Table, settings: Settings | None = None) -> pd.Dat
     for notice in reading.notices:
         logging.getLogger("riskengine").warning(notice.message)
     return reading.frame
-
-
-def warn_of_dates(positions: pd.DataFrame, date: dt.date) -> None:
-    """Say so if a dated table has no rows of ``date`` for some account. None is named."""
-    dates = as_days(positions["date"])
-    if np.isnat(dates).all():
-        return
-    accounts, log = positions["account"], logging.getLogger("riskengine")
-    later = pd.Series(dates > as_days(date), positions.index)
-    latest = positions["date"].mask(later).groupby(accounts, observed=True).max()
-    if old := int((latest < pd.Timestamp(date)).sum()):
-        log.warning(
-            f"accounts with no positions dated {date}: {old:,}; their latest earlier ones are "
-            f"used, the oldest from {latest.min():%Y-%m-%d}"
-        )
-    if absent := int(later.groupby(accounts, observed=True).all().sum()):
-        log.warning(f"accounts left out, as all their positions are dated after {date}: {absent:,}")

@@ -12,7 +12,6 @@ from riskengine.api.inputs import (
     as_date,
     as_model,
     read_positions,
-    warn_of_dates,
 )
 from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
@@ -87,7 +86,6 @@ def _valued(
         _check_fixed(market, date, settings or Settings())
     else:
         source = as_model(market, date, settings, progress)
-    warn_of_dates(table, source.date)
     return build_book(table, source), source
 
 

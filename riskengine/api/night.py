@@ -13,7 +13,6 @@ from riskengine.api.inputs import (
     as_date,
     as_store,
     read_positions,
-    warn_of_dates,
 )
 from riskengine.errors import InputError
 from riskengine.margin.accounts import margin_book
@@ -55,7 +54,6 @@ def run_night(
     _check_outputs(out, arrays, array_bits)
     table = empty("positions") if positions is None else read_positions(positions, settings)
     model = model_for(store.snapshot(must_remember=True), as_date(date), settings, progress)
-    warn_of_dates(table, model.date)
     book, held = build_book(table, model), held_on(table, model.date)
     with_arrays = arrays == "all" or (arrays == "held" and positions is not None)
 

@@ -11,7 +11,7 @@ from riskengine.arrays import BoolArray, Float64Array, IntArray
 from riskengine.errors import InputError
 from riskengine.instruments.calendar import as_days
 from riskengine.margin.source import RiskSource
-from riskengine.notices import Unpriced
+from riskengine.notices import Notice, Unpriced
 from riskengine.products.product import TERMS
 
 # Beyond this many dollars a position is a typing mistake, and its square would overflow float32.
@@ -34,6 +34,7 @@ class Book:
     quantity: Float64Array
     collateral: BoolArray
     unpriced: dict[str, tuple[Unpriced, ...]]
+    misdated: dict[str, Notice]  # for each account whose dated positions are of another day
 
     @property
     def units(self) -> Float64Array:
@@ -72,9 +73,13 @@ def held_on(positions: pd.DataFrame, date: dt.date) -> pd.DataFrame:
 
 def build_book(positions: pd.DataFrame, source: RiskSource) -> Book:
     """Value a canonical positions table. The result does not depend on the order of its rows."""
+    misdated = _misdated(positions, source.date)
     if len(positions) and not len(positions := held_on(positions, source.date)):
         raise InputError(f"every position is dated after {source.date}", column="date")
     account, accounts = pd.factorize(positions["account"].astype("str"), sort=True)
+    if misdated:
+        listed = accounts.union(pd.Index(list(misdated), dtype="str"))
+        account, accounts = listed.get_indexer(accounts)[account], listed
     problem = positions["problem"].to_numpy(dtype=object, copy=True)
     understood = np.flatnonzero(problem == "")
 
@@ -108,7 +113,25 @@ def build_book(positions: pd.DataFrame, source: RiskSource) -> Book:
         quantity=np.bincount(holding, quantity[priced][order]).astype(np.float64),
         collateral=keys % 2 == 1,
         unpriced=_unpriced(positions, problem),
+        misdated=misdated,
     )
+
+
+def _misdated(positions: pd.DataFrame, date: dt.date) -> dict[str, Notice]:
+    dates = as_days(positions["date"])
+    if np.isnat(dates).all():
+        return {}
+    dated = positions.loc[~np.isnat(dates), ["account", "date"]]
+    known = dated["date"].where(dated["date"] <= pd.Timestamp(date))
+    latest = known.groupby(dated["account"], observed=True).max()
+    return {
+        str(account): Notice(
+            "", "later-positions", f"Its positions dated after {date} are left out."
+        )
+        if pd.isna(day)
+        else Notice("", "old-positions", f"Its latest positions are those of {day:%Y-%m-%d}.")
+        for account, day in latest[latest != pd.Timestamp(date)].items()
+    }
 
 
 def distinct_terms(positions: pd.DataFrame) -> tuple[pd.DataFrame, IntArray]:

@@ -32,7 +32,9 @@ _NAMED = 5
 
 def account_fallbacks(book: Book, source: RiskSource) -> list[tuple[Notice, ...]]:
     """For each of the book's accounts, in order."""
-    found: list[list[Notice]] = [[] for _ in book.accounts]
+    found: list[list[Notice]] = [
+        [book.misdated[name]] if name in book.misdated else [] for name in book.accounts
+    ]
     for account, notices in (*_model_notices(book, source), *_contract_notices(book)):
         found[account] += notices
     return [tuple(sorted(own, key=lambda n: (n.symbol, n.kind, n.message))) for own in found]

@@ -9,7 +9,7 @@ from pivots.scheme import SCHEMES, Scheme
 from pivots.smile import PARAMETERS, d1_at_delta, log_moneyness_at_d1, smile_vol
 from pivots.variance import implied_variance
 from riskengine.arrays import DAYS_PER_YEAR
-from riskengine.calibration.dividends import dividend_arrays, dividend_schedules
+from riskengine.calibration.dividends import dividend_arrays
 from riskengine.calibration.funding import Funding
 from riskengine.calibration.marks import expiry_years
 from riskengine.calibration.quote_days import QuoteDays
@@ -35,7 +35,7 @@ def smile_study(
     date = quote_date(source, date)
     quoted = quoted_names(source, date)
     symbol = quoted[0] if symbol is None else checked_names([symbol], quoted, date)[0]
-    schedules, projections = dividend_schedules(days.dividends, date)
+    schedules, projections = days.schedules(date)
     surfaces = days.fit(date, schedules, [symbol])
     notices = [*(n for n in projections if n.symbol == symbol), *surfaces.notices]
     if surfaces.slices.empty:

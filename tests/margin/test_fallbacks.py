@@ -26,15 +26,16 @@ def test_a_holder_of_the_stock_is_spared_only_the_known_notices_about_options(
     assert [a.account for a in result.accounts if notice in a.fallbacks] == accounts
 
 
-def test_accounts_without_positions_of_the_date_are_warned_of(model, caplog):
+def test_accounts_without_positions_of_the_date_say_so(model):
     dates = {"old": "2026-01-05", "now": "2026-03-04", "later": "2026-03-05", "always": None}
     dated = pd.DataFrame({"account": list(dates), "date": list(dates.values())})
     dated = dated.assign(symbol="AAA", quantity=1)
-    compute_margin(dated.iloc[[1, 3]], model)
-    assert not caplog.messages
-    compute_margin(dated, model)
-    old, later = caplog.messages
-    assert ": 1;" in old and "2026-01-05" in old and later.endswith("after 2026-03-04: 1")
+    result = compute_margin(dated, model)
+    assert result["now"].fallbacks == result["always"].fallbacks == ()
+    (old,), (later,) = result["old"].fallbacks, result["later"].fallbacks
+    assert (old.kind, later.kind) == ("old-positions", "later-positions")
+    assert "2026-01-05" in old.message
+    assert result["later"].initial_margin == 0 < result["old"].initial_margin
 
 
 def test_risk_arrays_refuse_a_limit_on_age_that_they_cannot_apply(store, tmp_path):
