@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ class Surfaces:
         A listed expiry gives its own slice. Raises KeyError for a name without smiles.
         """
         code, names = text_codes(pd.Series(underlying))
-        term = self._term_structure()
+        term = self._term_structure
         rows = self.underlyings.index.get_indexer(names)
         absent = np.append(np.diff(term.bounds), 0)[rows] == 0
         if absent.any():
@@ -100,6 +101,7 @@ class Surfaces:
             notices,
         )
 
+    @cached_property
     def _term_structure(self) -> TermStructure:
         code, names = text_codes(self.slices["underlying"])
         owner: IntArray = self.underlyings.index.get_indexer(names)[code]

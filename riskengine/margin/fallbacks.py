@@ -42,12 +42,15 @@ def account_fallbacks(book: Book, source: RiskSource) -> list[tuple[Notice, ...]
 
 def _model_notices(book: Book, source: RiskSource) -> Iterator[tuple[int, list[Notice]]]:
     """Each account's notices, a kind at a time."""
-    notices = sorted(set(source.notices), key=lambda n: (n.kind, n.symbol, n.message))
+    factor, factors = pd.factorize(book.contracts["factor"].array)
+    behind = [source.notice_symbols(name) if name else [] for name in factors.tolist()]
+    wanted = {"", RATES}.union(*behind)
+    possible = {notice for notice in source.notices if notice.symbol in wanted}
+    notices = sorted(possible, key=lambda n: (n.kind, n.symbol, n.message))
     if not notices or not len(book.contract):
         return
-    factor, factors = pd.factorize(book.contracts["factor"])
     need = factor * 2 + book.contracts["derivative"].to_numpy(dtype=np.int64)
-    relevant = _relevant(notices, source, factors.tolist(), pd.unique(need))
+    relevant = _relevant(notices, behind, pd.unique(need))
     counts = np.array([len(rows) for rows in relevant])
     flat = np.array([row for rows in relevant for row in rows], dtype=np.int64)
 
@@ -69,19 +72,20 @@ def _model_notices(book: Book, source: RiskSource) -> Iterator[tuple[int, list[N
         yield int(account[start]), own
 
 
-def _relevant(
-    notices: list[Notice], source: RiskSource, factors: list[str], needs: IntArray
-) -> list[list[int]]:
-    """The notices of each factor's plain holdings, and then of its derivatives."""
+def _relevant(notices: list[Notice], behind: list[list[str]], needs: IntArray) -> list[list[int]]:
+    """The notices of each factor's plain holdings, and then of its derivatives.
+
+    ``behind`` has the symbols whose notices bear on each factor.
+    """
     by_symbol: dict[str, list[int]] = defaultdict(list)
     for row, notice in enumerate(notices):
         by_symbol[notice.symbol].append(row)
     plain = [notice.kind not in ABOUT_OPTIONS for notice in notices]
-    relevant: list[list[int]] = [[] for _ in range(2 * len(factors))]
+    relevant: list[list[int]] = [[] for _ in range(2 * len(behind))]
     for need in needs.tolist():
-        factor, derivative = factors[need // 2], need % 2
-        if factor:
-            symbols = {"", *source.notice_symbols(factor), RATES if derivative else ""}
+        own, derivative = behind[need // 2], need % 2
+        if own:
+            symbols = {"", *own, RATES if derivative else ""}
             rows = (row for symbol in symbols for row in by_symbol.get(symbol, ()))
             relevant[need] = [row for row in rows if derivative or plain[row]]
     return relevant
