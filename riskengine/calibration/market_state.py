@@ -141,7 +141,8 @@ class MarketState:
 def _places(symbols: pd.Series, rows: dict[str, int]) -> IntArray:
     """Each symbol's row, or -1. For a few symbols this is far quicker than an index."""
     code, distinct = pd.factorize(symbols.array)
-    return np.array([*(rows.get(symbol, -1) for symbol in distinct.tolist()), -1])[code]
+    found = np.array([*(rows.get(symbol, -1) for symbol in distinct.tolist()), -1])
+    return np.asarray(found[code])
 
 
 def _latest_settlements(

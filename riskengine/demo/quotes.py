@@ -25,7 +25,7 @@ def expiries() -> DateArray:
     """Third Fridays, or the day before one that is a holiday."""
     months = np.datetime64(DATE, "M") + _EXPIRY_MONTHS
     fridays = np.busday_offset(months.astype("M8[D]"), 2, "forward", weekmask="Fri")
-    return np.where(is_session(fridays), fridays, fridays - 1)
+    return as_days(np.where(is_session(fridays), fridays, fridays - 1))
 
 
 def surfaces(market: SimulatedMarket) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def _terms(
         strike=table["strike"].to_numpy(),
         years=years,
         rate=rate,
-        carry=is_index * UNIVERSE["dividend_yield"].to_numpy()[name],
+        carry=np.where(is_index, UNIVERSE["dividend_yield"].to_numpy()[name], 0.0),
         schedule=(day - day.min()) * len(UNIVERSE) + name,
         dividend_years=np.vstack([days - passed for passed in elapsed]) / DAYS_PER_YEAR,
         dividend_amounts=np.tile(amounts, (len(elapsed), 1)),

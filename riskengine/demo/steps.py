@@ -53,7 +53,7 @@ def run_demo(
     folder.write_inputs(tables)
     progress("Simulating a market", 1, 1)
 
-    files = {name: folder.input(name) for name in tables if name in MARKET_TABLES}
+    files: dict[str, Any] = {name: folder.input(name) for name in tables if name in MARKET_TABLES}
     load(folder.store, settings=settings, progress=progress, **files)
     folder.record_store()
 

@@ -85,7 +85,7 @@ def write_arrays(
             progress("Risk arrays", done, len(pieces))
 
 
-_NO_HOLDINGS = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+_NO_HOLDINGS: tuple[Any, Any, Any] = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 def _check_space(path: Path, size: int, bits: int) -> None:

@@ -130,7 +130,7 @@ class AdjustedOptions(Options):
             return basket.spot + basket.cash if fresh else np.nan
 
         closes = {root: close(basket) for root, basket in baskets(market).items()}
-        return terms["root"].map(closes).to_numpy(dtype=float)
+        return np.asarray(terms["root"].map(closes), dtype=np.float64)
 
     def usual_terms(self, terms: pd.DataFrame, market: MarketState) -> tuple[BoolArray, np.ndarray]:
         known = market.catalog.describe(terms["root"].unique()).loc[terms["root"]]

@@ -128,9 +128,8 @@ def _index_level(index: str, market: MarketState) -> tuple[float, dt.date | None
     """The index, or a fixed fraction of it scaled up, and the date of that price."""
     for symbol, scale in ((index, 1), SCALED_INDICES.get(index, (index, 1))):
         if symbol in market.priced:
-            row = market.underlyings.index.get_loc(symbol)
-            spot, date = (market.underlyings[c].to_numpy()[row] for c in ("spot", "price_date"))
-            return float(spot) * scale, as_days(date).item()
+            spot, date = (market.lookup(c, pd.Series([symbol]))[0] for c in ("spot", "price_date"))
+            return float(spot) * scale, pd.Timestamp(date).date()
     return np.nan, None
 
 

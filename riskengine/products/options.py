@@ -79,7 +79,7 @@ class Basis:
 
 
 class Options(Product):
-    name = "option"
+    name: str = "option"
     kinds: tuple[str, ...] = ("option",)
     on_grid = True
     minimum_charge = True
@@ -94,7 +94,7 @@ class Options(Product):
         )
         if (problem == "").all():
             return self.marked(terms, market)
-        refused = terms[problem != ""].assign(problem=problem[problem != ""])
+        refused: pd.DataFrame = terms[problem != ""].assign(problem=problem[problem != ""])
         if len(refused) == len(terms):
             return refused
         valued: pd.DataFrame = pd.concat([self.marked(terms[problem == ""], market), refused])
@@ -257,7 +257,8 @@ def among(column: pd.Series, values: list[str] | frozenset[str]) -> BoolArray:
     if not values:
         return np.zeros(len(column), dtype=bool)
     code, distinct = pd.factorize(column.array)
-    return np.array([*(value in values for value in distinct.tolist()), False])[code]
+    found = np.array([*(value in values for value in distinct.tolist()), False])
+    return np.asarray(found[code])
 
 
 def quoted_column(name: str, row: IntArray, market: MarketState) -> Float64Array:

@@ -22,14 +22,10 @@ from riskengine.products.vix_options import VixOptions
 
 # The first product to claim a holding gets it, so the special ones come first.
 # They add their factors in this order too: the VIX curve before the funds that it drives.
-PRODUCTS: dict[str, Product] = {
-    product.name: product
-    for product in (
-        *(Cash(), VixFutures(), IndexFutures(), FutureOptions()),
-        *(VixOptions(), AdjustedOptions(), FundOptions(), Options()),
-        *(VarianceSwaps(), Bonds(), Stocks()),
-    )
-}
+_IN_ORDER: list[Product] = [Cash(), VixFutures(), IndexFutures(), FutureOptions()]
+_IN_ORDER += [VixOptions(), AdjustedOptions(), FundOptions(), Options()]
+_IN_ORDER += [VarianceSwaps(), Bonds(), Stocks()]
+PRODUCTS = {product.name: product for product in _IN_ORDER}
 
 _NUMBERS = ["mark", "multiplier", "value", "exposure"]
 _LIQUIDITY = ["spread", "volume", "open_interest"]

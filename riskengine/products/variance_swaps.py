@@ -150,7 +150,7 @@ def _swap(name: str, row: dict[str, Any], market: MarketState) -> dict[str, Any]
 
     years = (expiry - market.date).days / DAYS_PER_YEAR
     implied, shares = _strip(symbol, years, market)
-    strike = float(row.get("strike", np.sqrt(implied)))
+    strike: float = row.get("strike") or implied**0.5
     strike /= 100 if "strike" in row and strike > _LARGEST_DECIMAL else 1
     sessions, rate = int(sessions_between(start, expiry)), float(market.curve.at(years))
     figures = accrued, implied, sessions, left, strike**2, years, rate
