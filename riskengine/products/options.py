@@ -28,29 +28,33 @@ NO_SURFACE = "no usable option quotes or surface within data.max_quote_age"
 
 @dataclass(frozen=True)
 class OptionPricer:
-    """``smile`` is (options, 5); the other arrays are (options,)."""
+    """``smile`` is (options, 5); the other arrays are (options,).
+
+    ``delivered`` is what an option that has expired today leaves behind: 1, 0 or -1 unit.
+    """
 
     symbol: TextArray
     terms: OptionTerms
     vol: Float64Array
     smile: Float64Array
     mark: Float64Array
+    delivered: Float64Array
 
     @classmethod
     def of(cls, contracts: pd.DataFrame, market: MarketState) -> "OptionPricer":
+        terms = option_terms(contracts, market)
         return cls(
             contracts["factor"].to_numpy(dtype=str),
-            option_terms(contracts, market),
+            terms,
             contracts["vol"].to_numpy(),
             np.ascontiguousarray(contracts[SMILE].to_numpy()),
             contracts["mark"].to_numpy(),
+            _delivered(contracts, terms, market),
         )
 
     def take(self, rows: IntArray) -> "OptionPricer":
-        terms = self.terms.take(rows)
-        return OptionPricer(
-            self.symbol[rows], terms, self.vol[rows], self.smile[rows], self.mark[rows]
-        )
+        arrays = (self.vol, self.smile, self.mark, self.delivered)
+        return OptionPricer(self.symbol[rows], self.terms.take(rows), *(a[rows] for a in arrays))
 
     def changes(self, rows: IntArray, scenarios: Scenarios) -> Changes:
         return self._under(rows, scenarios.option_moves(str(self.symbol[rows[0]])), scenarios)
@@ -64,6 +68,10 @@ class OptionPricer:
     def _under(self, rows: IntArray, moves: Moves, scenarios: Scenarios) -> Changes:
         some = self.take(rows)
         values = reprice(some.terms, some.vol, some.smile, some.mark, moves, scenarios.years)
+        # Exercise was decided at today's close. Left open, a worthless put would still hedge.
+        if (expired := some.terms.years <= 0).any():
+            held = (some.delivered * some.terms.spot)[expired]
+            values[expired] = held[:, None] * np.expm1(moves.price)
         return Changes(values, moves.order)
 
 
@@ -124,9 +132,12 @@ class Options(Product):
         return market.surfaces.quotes[columns].assign(kind="option")
 
     def greeks(self, contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
-        greeks = vanilla.greeks(option_terms(contracts, market), contracts["vol"].to_numpy())
-        names = ("delta", "gamma", "vega", "theta")
-        return pd.DataFrame({name: getattr(greeks, name) for name in names}, contracts.index)
+        terms = option_terms(contracts, market)
+        greeks = vanilla.greeks(terms, contracts["vol"].to_numpy())
+        expired = {"delta": _delivered(contracts, terms, market), "gamma": 0, "vega": 0, "theta": 0}
+        alive = terms.years > 0
+        columns = {name: np.where(alive, getattr(greeks, name), expired[name]) for name in expired}
+        return pd.DataFrame(columns, contracts.index)
 
     def problems(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
         """Why each option's underlying or smile cannot be had, or an empty string."""
@@ -208,7 +219,10 @@ class Options(Product):
         for default in (quoted_column("multiplier", row, market), usual_multiplier):
             multiplier = np.where(np.isnan(multiplier), default, multiplier)
         fallback = first_problem(
-            (as_days(terms["expiry"]) == as_days(market.date), "expiring today, and taken as open"),
+            (
+                as_days(terms["expiry"]) == as_days(market.date),
+                "expired today, and taken as exercised if in the money",
+            ),
             (listed & ~quoted, "without a usable mark, and valued from the smile"),
             (~listed & ~rolling, "not in the day's chain, and valued from the surface"),
         )
@@ -282,6 +296,16 @@ def option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
         dividend_years=dividend_years,
         dividend_amounts=dividend_amounts,
     )
+
+
+def _delivered(contracts: pd.DataFrame, terms: OptionTerms, market: MarketState) -> Float64Array:
+    """Units of the underlying that today's exercise brings. An index settles in cash."""
+    delivered = np.zeros(len(terms))
+    if (rows := np.flatnonzero((terms.years <= 0) & (terms.intrinsic > 0))).size:
+        symbols = contracts["underlying"].iloc[rows]
+        in_cash = [name for name in symbols.unique() if market.catalog[name].kind == "index"]
+        delivered[rows] = np.where(terms.is_call[rows], 1, -1) * ~among(symbols, in_cash)
+    return delivered
 
 
 def _with_expiries(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:

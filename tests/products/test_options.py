@@ -126,3 +126,19 @@ def test_binaries_stay_out_of_the_listing_and_xeo_is_european():
     assert valued["american"].tolist() == [False, True, False]
     binary = model.contracts(valued.iloc[:1][TERMS].assign(root="SPXQ"))
     assert "not a plain option" in binary["problem"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("option", "left"),
+    [
+        ("AAA260304P00099000", {}),
+        ("AAA260304P00101000", {"AAA": -100}),
+        ("AAA260304C00099000", {"AAA": 100}),
+        ("SPXW260304C04900000", {}),
+    ],
+)
+def test_an_option_that_expired_today_has_the_risk_of_what_it_leaves(model, option, left):
+    held = book(a={"AAA": 300, option: 1}, b={"AAA": 300})
+    result = compute_margin(pd.concat([held, book(b=left)]) if left else held, model)
+    assert result["a"].initial_margin == pytest.approx(result["b"].initial_margin, rel=1e-5)
+    assert any("expired today" in notice.message for notice in result["a"].fallbacks)
