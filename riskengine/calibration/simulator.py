@@ -43,6 +43,10 @@ class Simulator:
         self._recent_bytes = 0
         self._lock = Lock()
 
+    def __reduce__(self) -> tuple[type["Simulator"], tuple[FactorModel, ModelSettings]]:
+        """A worker gets the small model, and none of the draws."""
+        return Simulator, (self.model, self.settings)
+
     def moves(self, owner: str) -> Float32Array:
         """Bounded moves over the horizon: (the owner's factors, scenarios), a new array.
 
