@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pivots.scheme import SCHEMES
 from riskengine.api.inputs import (
     Date,
     Market,
     Table,
     as_date,
     as_model,
+    as_source,
     read_positions,
 )
 from riskengine.errors import InputError
@@ -20,6 +22,7 @@ from riskengine.margin.array_file import RiskArrays
 from riskengine.margin.book import Book, build_book
 from riskengine.margin.results import MarginResult, RulesComparison
 from riskengine.margin.source import RiskSource
+from riskengine.model.calibrate import market_for
 from riskengine.model.risk_model import RiskModel
 from riskengine.progress import Progress, silent
 from riskengine.settings import Settings
@@ -90,10 +93,10 @@ def _valued(
 
 
 def _check_fixed(arrays: RiskArrays, date: Date | None, settings: Settings) -> None:
-    """The file's date, model, data and grid are fixed, so asking for others is an error."""
+    """The file's date and settings are fixed, so asking for others is an error."""
     if as_date(date) not in (None, arrays.date):
         raise InputError(f"its date is {arrays.date}, not {date}", str(arrays.path))
-    for table in ("model", "data", "tims"):
+    for table in ("model", "data", "tims", "liquidation"):
         own, asked = getattr(arrays.settings, table), getattr(settings, table)
         for name in sorted(asked.model_fields_set):
             if (value := getattr(asked, name)) != getattr(own, name):
@@ -111,15 +114,20 @@ def pivot_table(
 ) -> pd.DataFrame:
     """``date, underlying, days, delta, implied_vol, source`` for these symbols, or for all.
 
-    ``date`` is that of the quotes. ``source`` is ``chains`` or ``surfaces``, or ``filled`` for a
-    pivot beyond the data.
+    ``date`` is that of the quotes, and ``attrs["date"]`` the valuation date. ``source`` is
+    ``chains`` or ``surfaces``, or ``filled`` for a pivot beyond the data.
     """
-    model = as_model(market, date, settings, progress)
-    surfaces, scheme = model.market.surfaces, model.scheme
+    if isinstance(market, RiskModel):
+        state, scheme = as_model(market, date, settings).market, market.scheme
+    else:
+        settings = settings or Settings()
+        state = market_for(as_source(market), as_date(date), settings, progress)
+        scheme = SCHEMES[settings.model.pivots]
+    surfaces = state.surfaces
     names = surfaces.underlyings
     wanted = list(dict.fromkeys(map(canonical_ticker, symbols))) or list(names.index)
     if unknown := [symbol for symbol in wanted if symbol not in names.index]:
-        raise InputError(f"no usable quotes or surface on {model.date} for {', '.join(unknown)}")
+        raise InputError(f"no usable quotes or surface on {state.date} for {', '.join(unknown)}")
     rows = names.index.get_indexer(pd.Index(wanted))
     each = names.iloc[rows.repeat(len(scheme))]
     columns = {
@@ -130,4 +138,6 @@ def pivot_table(
         "implied_vol": surfaces.pivots[rows].ravel(),
         "source": np.where(surfaces.filled[rows].ravel(), "filled", each["source"].to_numpy(str)),
     }
-    return pd.DataFrame(columns)
+    table = pd.DataFrame(columns)
+    table.attrs["date"] = state.date.isoformat()
+    return table

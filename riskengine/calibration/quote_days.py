@@ -22,7 +22,7 @@ from riskengine.market.source import MarketSource
 from riskengine.notices import Notice
 
 # Raise this when a change to the code alters what is derived, so that nothing older is reused.
-METHOD = 3
+METHOD = 4
 # The tables whose rows up to a date bear on its pivots.
 _BEHIND_PIVOTS = ("rates", "dividends", "splits", "instruments")
 

@@ -17,14 +17,15 @@ def pivots(
     date: options.Date = None,
 ) -> None:
     """The implied vols at each surface's pivots."""
-    from riskengine.api.margins import calibrate, pivot_table
+    from pivots.scheme import SCHEMES
+    from riskengine.api.margins import pivot_table
 
-    model = calibrate(store, date, context.settings, progress=context.progress)
-    table = pivot_table(model, symbols or ())
+    table = pivot_table(store, symbols or (), date, context.settings, progress=context.progress)
+    valued, scheme = table.attrs["date"], SCHEMES[context.settings.model.pivots]
 
     def document() -> dict[str, Any]:
         rows = table.assign(date=table["date"].astype("str")).to_dict("records")
-        return {"date": model.date.isoformat(), "pivots": rows}
+        return {"date": valued, "pivots": rows}
 
     def show() -> None:
         rows = (
@@ -40,10 +41,10 @@ def pivots(
         )
         headings = [
             "Symbol",
-            *(f"{days}d {delta}" for days, delta in model.scheme.points),
+            *(f"{days}d {delta}" for days, delta in scheme.points),
             "Quoted",
         ]
-        title = f"Vols on {model.date}, in percent, by days and call delta (* beyond the data)"
+        title = f"Vols on {valued}, in percent, by days and call delta (* beyond the data)"
         show_table(context, title, headings, rows)
 
     context.finish(document, show)

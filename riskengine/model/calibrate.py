@@ -47,6 +47,18 @@ def model_for(
     return model
 
 
+def market_for(
+    source: MarketSource, date: dt.date | None, settings: Settings, progress: Progress = silent
+) -> MarketState:
+    """The market alone, which needs no history: the saved model's, or else fitted now."""
+    date = valuation_date(source, date)
+    saved = source.recall("model", date, model_fingerprint(source, date, settings))
+    if saved is None:
+        return Feeds(source, settings, date, date, progress).market(date)
+    market: MarketState = from_tree(saved)["market"]
+    return market
+
+
 def calibrate_date(feeds: Feeds, date: dt.date) -> RiskModel:
     """The model as it would have been built on the evening of ``date``. It has no fingerprint."""
     market = feeds.market(date)

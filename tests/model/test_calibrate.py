@@ -122,3 +122,9 @@ def test_pivots_recover_the_planted_smile(model):
 def test_a_saved_model_builds_only_the_engines_own_types(name):
     with pytest.raises(RiskEngineError, match="no part of this engine"):
         from_tree({"__type__": name})
+
+
+def test_a_vendors_surface_gives_pivots_without_any_price():
+    surface = {"date": DATE, "underlying": "AAA", "days": [30, 365], "delta": 50}
+    table = pivot_table(market_data(surfaces=pd.DataFrame(surface).assign(implied_vol=0.25)))
+    assert table["implied_vol"].tolist() == pytest.approx([0.25] * 9)
