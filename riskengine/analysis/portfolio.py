@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from riskengine.margin.accounts import by_account, margin_result, tims_result
 from riskengine.margin.book import Book, build_book
 from riskengine.margin.results import MarginResult
 from riskengine.margin.tims_grid import with_grid
+from riskengine.margin.wrong_way import wrong_way
 from riskengine.model.risk_model import RiskModel
 
 T = TypeVar("T")
@@ -70,8 +71,11 @@ class Portfolio:
     def margin(self) -> MarginResult:
         if self.rules == "tims":
             return tims_result(self.book, self.model)
-        charges = (self.pnl()[a].charges(self.rules, self.model) for a in self.book.accounts)
-        figures = [next(by_account(each)) for each in charges]
+        figures: list[dict[str, Any]] = []
+        for place, account in enumerate(self.book.accounts):
+            own = self.pnl()[account]
+            flags = wrong_way(self.book, self.model, place, own.totals[0])
+            figures += by_account(own.charges(self.rules, self.model), wrong_way=flags)
         return margin_result(self.book, self.model, self.rules, figures)
 
 

@@ -13,6 +13,7 @@ _FIGURES = {
     "dependence": "Dependence",
     "concentration": "Concentration",
     "initial_margin": "Initial margin",
+    "liquidation": "Liquidation",
     "market_value": "Market value",
     "total_requirement": "Total requirement",
 }

@@ -24,7 +24,8 @@ def tims_contributions(book: Book, settings: TimsSettings) -> Float64Array:
     code, names = pd.factorize(book.contracts["grid_class"], sort=True)
     classes, held = np.unique(book.account * len(names) + code[book.contract], return_inverse=True)
     account, name = np.divmod(classes, len(names))
-    changes, units = book.contracts[STEP_COLUMNS].to_numpy(), book.units
+    changes: Float64Array = book.contracts[STEP_COLUMNS].to_numpy(dtype=np.float64)
+    units = book.units
     pnl = np.stack([np.bincount(held, units * step[book.contract]) for step in changes.T], axis=1)
 
     group_of = {index: i for i, group in enumerate(settings.groups) for index in group.indices}

@@ -122,3 +122,10 @@ def test_a_book_too_large_to_keep_is_refused(model, monkeypatch):
     monkeypatch.setattr(pnl, "MOST_BYTES", 100_000)
     with pytest.raises(riskengine.InputError, match="give fewer accounts"):
         riskengine.WhatIf(BOOK, model)
+
+
+def test_what_if_flags_wrong_way_collateral_as_a_full_run_does(model):
+    held = markets.book(a={"AAA": 500, "AAA260618P00095000": -20}).assign(collateral=[True, False])
+    flags = riskengine.WhatIf(held, model).margin()["a"].wrong_way
+    assert flags
+    assert flags == riskengine.compute_margin(held, model)["a"].wrong_way

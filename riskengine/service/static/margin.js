@@ -34,8 +34,8 @@ function showStacks(sides, rules) {
 }
 
 function showCharges(before, after, changes, traded) {
-  const labels = { ...CHARGES, initial_margin: "Initial margin", market_value: "Less market value" };
-  labels.total_requirement = "Total requirement";
+  const labels = { ...CHARGES, initial_margin: "Initial margin", liquidation: "Liquidation" };
+  Object.assign(labels, { market_value: "Less market value", total_requirement: "Total requirement" });
   if (after.collateral) Object.assign(labels, { collateral: "Collateral", excess: "Excess" });
   const names = Object.keys(labels).filter((name) => name in after);
   const rows = names.map((name) => {
