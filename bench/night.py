@@ -9,10 +9,12 @@ import resource
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 import riskengine
 from bench.chains import simulated_chain
@@ -20,6 +22,16 @@ from bench.market import Size, build
 from bench.repricing import Baseline
 from bench.timing import Result, best_times, show
 
+T = TypeVar("T")
+
+# What the engine does after each stage that it reports.
+_AFTER = {
+    "Writing the store": "Reading positions",
+    "Pivot history": "Calibrating",
+    "Calibrating": "Valuing the book",
+    "Risk arrays": "Valuing the book",
+    "Repricing": "Charges, report and record",
+}
 FULL = Size()
 TENTH = Size(900, 100_000)
 # Against the full market and its tenth: ten times the contracts, or the underlyings, alone.
@@ -59,14 +71,11 @@ def run(folder: Path, arrays: str = "none", bits: int = 32) -> Timing:
     return Timing(marks[-1][1] - marks[0][1], _peak_gigabytes(), stages)
 
 
-_AFTER = {"Writing the store": "Reading positions"}
-
-
 def _peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
-def _in_fresh_process(function, *arguments):
+def _in_fresh_process(function: Callable[..., T], *arguments: object) -> T:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(function, *arguments).result()
 

@@ -77,6 +77,7 @@ def write_arrays(
     ]
     # Plain writes into the reserved space: HDF5 may crash where the disk fails it, and these raise.
     with path.open("r+b") as file:
+        progress("Risk arrays", 0, len(pieces))
         shared = (model.scenarios, bits, order_type)
         for done, blocks in enumerate((workers or Threads()).map(_blocks, shared, pieces), 1):
             for name, first_row, rows in blocks:

@@ -86,6 +86,7 @@ def tally_book(
         batch = book.where((book.account >= first) & (book.account < first + size))
         tasks = plan_tasks(replace(batch, accounts=accounts, account=batch.account - first), source)
         stage = "Repricing" + (f", accounts from {first + 1:,}" if first else "")
+        progress(stage, 0, len(tasks))
         total, shared = None, (scenarios, len(accounts), keep)
         for done, part in enumerate((workers or Threads()).map(_tally_task, shared, tasks), 1):
             if total is None:
