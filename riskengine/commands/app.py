@@ -1,5 +1,6 @@
 """The list of commands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -43,26 +44,26 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _main(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool,
+        typer.Option("--version", metavar="", callback=_show_version, help="Show the version."),
     ] = False,
 ) -> None:
     pass
 
 
-app.command()(demo.demo)
-app.command()(load.load)
-app.command()(run.run)
-app.command()(margin.margin)
-app.command()(what_if.what_if)
-app.command()(explain.explain)
-app.command()(hedge.hedge)
-app.command()(stress.stress)
-app.command()(serve.serve)
-app.command()(backtest.backtest)
-app.command()(sensitivity.sensitivity)
-app.add_typer(study.app, name="study")
-app.command()(pivots.pivots)
-app.command()(price.price)
-app.command()(inspection.inspect)
-app.command()(store.status)
-app.command()(store.verify)
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Margin": (demo.demo, run.run, margin.margin),
+    "Data": (load.load, inspection.inspect, store.status, store.verify),
+    "Questions about a book": (
+        what_if.what_if,
+        explain.explain,
+        hedge.hedge,
+        stress.stress,
+        serve.serve,
+    ),
+    "The model": (pivots.pivots, price.price, backtest.backtest, sensitivity.sensitivity),
+}
+for panel, functions in _PANELS.items():
+    for function in functions:
+        app.command(rich_help_panel=panel)(function)
+app.add_typer(study.app, name="study", rich_help_panel="The model")

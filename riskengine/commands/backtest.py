@@ -5,7 +5,7 @@ import typer
 
 from riskengine.commands import options
 from riskengine.commands.context import Context, command
-from riskengine.commands.show import plain, show_notices, show_table
+from riskengine.commands.show import show_notices, show_table, show_text
 from riskengine.notices import Notice
 
 if TYPE_CHECKING:
@@ -37,10 +37,14 @@ def backtest(
         typer.Option(metavar="DIR", help="Folder for the results. A killed run resumes from it."),
     ] = None,
     hedge: Annotated[
-        bool, typer.Option("--hedge", help="Hedge delta daily, and split the P&L by Greek.")
+        bool,
+        typer.Option("--hedge", metavar="", help="Hedge delta daily, and split the P&L by Greek."),
     ] = False,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Run the model's variants on the same dates too.")
+        bool,
+        typer.Option(
+            "--compare", metavar="", help="Run the model's variants on the same dates too."
+        ),
     ] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -90,7 +94,8 @@ def show_backtest(context: Context, result: "Backtest") -> None:
     show_table(context, f"Breaches on {dates}", *record_table(records))
     if result.hedged:
         show_table(context, "Mean P&L of the hedged books, in dollars", *greeks_table(records))
-    context.console.print(plain(result.overall.explanation) + "\n", soft_wrap=True)
+    show_text(context, result.overall.explanation)
+    context.console.print()
     if len(result.unvalued):
         headings, rows = unvalued_table(result)
         abridged = f" (the {_MOST_ROWS} longest; --json lists each)" * (len(rows) > _MOST_ROWS)

@@ -60,9 +60,13 @@ class Context:
             return
         if self._bars is None:
             from rich.console import Console
-            from rich.progress import Progress
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-            bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            # The clock runs on while a kernel compiles and the bar stands still.
+            columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+            bars = Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
             self._bars = self._stack.enter_context(bars)
         if stage not in self._stages:
             self._stages[stage] = self._bars.add_task(stage)

@@ -7,7 +7,7 @@ import typer
 
 from riskengine.commands import options
 from riskengine.commands.context import Context, command
-from riskengine.commands.show import show_margins
+from riskengine.commands.show import show_margins, show_text
 
 if TYPE_CHECKING:
     from riskengine.demo.steps import Demo
@@ -25,8 +25,8 @@ def demo(
 
     settings = context.settings
     print(
-        "Simulating a market and running two nights. The first run after an install takes "
-        "longer, while the pricing kernels compile.",
+        "Simulating a market, and running two nights and a backtest.\n"
+        "The first run after an install takes a minute or two more, to compile kernels.",
         file=sys.stderr,
     )
     done = run_demo(out, settings, progress=context.progress)
@@ -38,9 +38,9 @@ def _show(context: Context, done: "Demo") -> None:
     console.print("Simulated data: no price, quote or account below is real.\n", style="bold")
     show_margins(context, done.night.margins, done.night.changes)
     store, positions = (shlex.quote(str(p)) for p in (folder.store, folder.input("positions")))
+    console.print()
+    show_text(context, f"Backtest of rolling books: {done.backtest.overall.explanation}")
     lines = [
-        "",
-        f"Backtest of rolling books: {done.backtest.overall.explanation}",
         "",
         f"Report: {folder.report.resolve()}",
         f"Backtest: {folder.night.resolve() / 'backtest' / 'backtest.html'}",
@@ -48,7 +48,7 @@ def _show(context: Context, done: "Demo") -> None:
         "",
         "Try next:",
         f"  riskengine margin {positions} --store {store}",
-        f"  riskengine pivots SPX COBALT --store {store}",
-        "  riskengine load --help",
+        f"  riskengine explain --store {store} --account put-writer",
+        f"  riskengine serve --store {store}",
     ]
     console.print("\n".join(lines), soft_wrap=True)

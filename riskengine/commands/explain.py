@@ -35,7 +35,9 @@ def explain(
     top: Annotated[int, typer.Option(min=1, help="Rows in each table. JSON has all.")] = 10,
     change: Annotated[
         bool,
-        typer.Option("--change", help="Split the change by its cause.", rich_help_panel=_CHANGE),
+        typer.Option(
+            "--change", metavar="", help="Split the change by its cause.", rich_help_panel=_CHANGE
+        ),
     ] = False,
     since: Annotated[
         str | None,

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from riskengine.readers.inspection import ChainsInspection, PositionsInspection
 
 _COLUMNS = (
-    *("account", "symbol", "kind", "underlying", "problem", "expiry", "right", "strike"),
-    *("days", "moneyness", "delta", "quantity", "notional"),
+    *("symbol", "account", "kind", "underlying", "problem", "expiry", "right", "strike"),
+    *("quantity", "notional", "days", "moneyness", "delta"),
 )
 _TEXT_COLUMNS = 7
 _LISTED_ROWS = 30
@@ -27,8 +27,10 @@ class Content(StrEnum):
 @command(options.TEXT_FLAGS, options.MARKET_FLAGS)
 def inspect(
     context: Context,
-    content: Annotated[Content, typer.Argument(help="What the file holds.")],
-    file: Annotated[Path, typer.Argument(help="A table, or a broker's or vendor's export.")],
+    content: Annotated[Content, typer.Argument(metavar="CONTENT", help="What the file holds.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table, or a broker's or vendor's export.")
+    ],
 ) -> None:
     """Show how a file is understood, and each row that is skipped. Nothing is stored."""
     from riskengine.readers.inspection import inspect_chains, inspect_positions
@@ -66,8 +68,11 @@ def _listed(rows: list[int]) -> str:
 def _show_positions(context: Context, document: dict[str, Any]) -> None:
     positions = document["positions"]
     used = [name for name in _COLUMNS if any(row[name] not in (None, "") for row in positions)]
-    rows = ([_cell(row[name]) for name in used] for row in positions)
     title = f"{len(positions):,} positions; layout: {document['layout']}"
+    if len(accounts := {row["account"] for row in positions}) == 1:
+        title += plain(f"; account: {accounts.pop()}")
+        used = [name for name in used if name != "account"]
+    rows = ([_cell(row[name]) for name in used] for row in positions)
     texts = sum(name in used for name in _COLUMNS[:_TEXT_COLUMNS])
     show_table(context, title, [name.title() for name in used], rows, texts)
 

@@ -29,7 +29,8 @@ def load(
     instruments: Annotated[Files, _files("Terms of instruments that are not built in.")] = None,
     futures: Annotated[Files, _files("Futures settlements.")] = None,
     remove: Annotated[
-        bool, typer.Option("--remove", help="Take the files' rows out of the store instead.")
+        bool,
+        typer.Option("--remove", metavar="", help="Take the files' rows out of the store instead."),
     ] = False,
 ) -> None:
     """Add market data to a store, creating it if need be."""

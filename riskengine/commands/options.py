@@ -46,25 +46,31 @@ def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = N
 
 _FILES = "Reading files"
 
-JSON = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+JSON = Annotated[
+    bool, typer.Option("--json", metavar="", help="Print one JSON document, and nothing else.")
+]
 CONFIG = _flag(Path, "Settings", "A TOML file of settings.", metavar="FILE")
 # Each flag overrides the setting of its own name, in the table that heads its group.
 MODEL_FLAGS = {
-    "seed": _flag(int, "Settings", "Seed of the random draws."),
-    "scenarios": _flag(int, "Settings", "Number of scenarios; 10,000 if not set."),
+    "seed": _flag(int, "Settings", "Seed of the random draws.", metavar="N"),
+    "scenarios": _flag(int, "Settings", "Number of scenarios; 10,000 if not set.", metavar="N"),
 }
 TEXT_FLAGS = {
     "date_order": _flag(DateOrder, _FILES, "How to read a date such as 03/04/2026."),
     "decimal": _flag(Decimal, _FILES, "The decimal mark."),
-    "encoding": _flag(str, _FILES, "Text encoding, such as cp1252."),
-    "sheet": _flag(str, _FILES, "The sheet of an Excel workbook."),
+    "encoding": _flag(str, _FILES, "Text encoding, such as cp1252.", metavar="NAME"),
+    "sheet": _flag(str, _FILES, "The sheet of an Excel workbook.", metavar="NAME"),
 }
 MARKET_FLAGS = {
     "quote_date": _flag(str, _FILES, "Date of quotes that carry none.", metavar="YYYY-MM-DD"),
-    "underlying": _flag(str, _FILES, "Ticker of a file that names none."),
+    "underlying": _flag(str, _FILES, "Ticker of a file that names none.", metavar="TICKER"),
     "vol_unit": _flag(Unit, _FILES, "Whether a vol of 20% is written 0.2 or 20."),
     "rate_unit": _flag(Unit, _FILES, "Whether a rate of 4% is written 0.04 or 4."),
     "raw_closes": _flag(
-        bool, _FILES, "Closes are as traded: apply splits and dividends.", "--raw-closes"
+        bool,
+        _FILES,
+        "Closes are as traded: apply splits and dividends.",
+        "--raw-closes",
+        metavar="",
     ),
 }

@@ -28,6 +28,7 @@ def pivots(
         return {"date": valued, "pivots": rows}
 
     def show() -> None:
+        stale = (table["date"].astype("str") != valued).any()
         rows = (
             [
                 str(symbol),
@@ -35,14 +36,14 @@ def pivots(
                     f"{100 * vol:.1f}{'*' if source == 'filled' else ' '}"
                     for vol, source in zip(own["implied_vol"], own["source"], strict=True)
                 ),
-                f"{own['date'].iloc[0]:%Y-%m-%d}",
+                *([f"{own['date'].iloc[0]:%Y-%m-%d}"] if stale else []),
             ]
             for symbol, own in table.groupby("underlying", sort=False)
         )
         headings = [
             "Symbol",
             *(f"{days}d {delta}" for days, delta in scheme.points),
-            "Quoted",
+            *(["Quoted"] if stale else []),
         ]
         title = f"Vols on {valued}, in percent, by days and call delta (* beyond the data)"
         show_table(context, title, headings, rows)

@@ -13,12 +13,18 @@ from riskengine.commands.context import Context, command
 def serve(
     context: Context,
     store: options.Store,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes any free one.")
+    ] = 8000,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")
+        str,
+        typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs a token."),
     ] = "127.0.0.1",
     token: Annotated[
-        str | None, typer.Option(envvar="RISKENGINE_TOKEN", help="A secret that clients must send.")
+        str | None,
+        typer.Option(
+            envvar="RISKENGINE_TOKEN", metavar="SECRET", help="A secret that clients must send."
+        ),
     ] = None,
     allow_host: Annotated[
         list[str] | None,

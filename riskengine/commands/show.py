@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from textwrap import TextWrapper
 from typing import TYPE_CHECKING
 
 from riskengine.commands.context import Context
+from riskengine.commands.widths import fit_columns, span
 from riskengine.notices import Notice
 
 if TYPE_CHECKING:
@@ -46,31 +48,31 @@ def show_table(
     from rich import box
     from rich.table import Table
 
-    cells = [[plain(cell) for cell in row] for row in rows]
     console = context.console
-    widths = [
-        max([*map(len, heading.split() or [""]), *(len(row[i]) for row in cells)])
-        for i, heading in enumerate(headings)
-    ]
-    # Columns that do not fit go on in another table, under the first column again.
-    pages: list[list[int]] = [[0]]
-    for i in range(1, len(headings)):
-        crowded = sum(widths[j] + 3 for j in [*pages[-1], i]) - 3 > console.width
-        if crowded and i >= text_columns and len(pages[-1]) > 1:
-            pages.append([0])
-        pages[-1].append(i)
+    cells = [[plain(cell) for cell in row] for row in rows]
+    columns = [[row[i] for row in cells] for i in range(len(headings))]
     console.print(title, style="bold")
-    for page in pages:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for i in page:
+    for widths in fit_columns(headings, columns, text_columns, console.width):
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
+        table.width = span(widths)
+        for i, width in widths.items():
             if i < text_columns:
-                table.add_column(headings[i], overflow="fold")
+                table.add_column(headings[i], width=width, overflow="fold")
             else:
-                table.add_column(headings[i], justify="right", min_width=widths[i])
+                table.add_column(headings[i], width=width, justify="right")
         for row in cells:
-            table.add_row(*(row[i] for i in page))
-        console.print(table)
+            table.add_row(*(row[i] for i in widths))
+        console.print(table, crop=False)
         console.print()
+
+
+def show_text(context: Context, text: str, indent: str = "") -> None:
+    """A paragraph, broken between words on a terminal, and kept on one line in a log."""
+    console, lines = context.console, [plain(text)]
+    if console.is_terminal:
+        wrapper = TextWrapper(console.width, subsequent_indent=indent, break_on_hyphens=False)
+        lines = wrapper.wrap(lines[0])
+    console.print("\n".join(lines), soft_wrap=True)
 
 
 def show_margins(
@@ -79,9 +81,10 @@ def show_margins(
     """Accounts from the largest margin down, then what was left out, then the fallbacks."""
     ranked = sorted(result.accounts, key=lambda account: -account.initial_margin)
     figures = [{**a.figures(), "margin_change": (changes or {}).get(a.account)} for a in ranked]
+    for row in figures:
+        if not row["collateral"]:
+            del row["excess"]
     shown = [name for name in _HEADINGS if any(row.get(name) is not None for row in figures)]
-    if not any(account.collateral for account in ranked):
-        shown = [name for name in shown if name != "excess"]
     rows = (
         [
             account.account + ("" if account.complete else " (incomplete)"),
@@ -127,4 +130,4 @@ def show_notices(context: Context, title: str, notices: Iterable[Notice]) -> Non
             line += f" Likewise {', '.join(others[:8])}{more}."
         elif rest:
             line += f" And {len(rest):,} more of this kind."
-        context.console.print(plain(line), soft_wrap=True)
+        show_text(context, line, indent="  ")

@@ -14,7 +14,7 @@ def status(context: Context, store: options.Store) -> None:
     from riskengine.store import Store
 
     held = Store(store).describe()
-    tables = [
+    tables: list[dict[str, Any]] = [
         vars(table)
         | {end: date and str(date) for end, date in (("first", table.first), ("last", table.last))}
         for table in held.tables
@@ -45,7 +45,9 @@ def verify(
     discard_damaged: Annotated[
         bool,
         typer.Option(
-            "--discard-damaged", help="Give up damaged files, so their dates can be loaded again."
+            "--discard-damaged",
+            metavar="",
+            help="Give up damaged files, so their dates can be loaded again.",
         ),
     ] = False,
 ) -> None:

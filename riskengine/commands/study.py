@@ -5,7 +5,7 @@ import typer
 
 from riskengine.commands import options
 from riskengine.commands.context import Context, command
-from riskengine.commands.show import plain, show_notices, show_table
+from riskengine.commands.show import plain, show_notices, show_table, show_text
 
 if TYPE_CHECKING:
     from riskengine.studies.result import Study
@@ -148,7 +148,7 @@ def publish(context: Context, study: "Study", out: Path | None) -> None:
         view, console = study_view(study), context.console
         console.print(plain(view.title), style="bold")
         for name, value, note in view.tiles:
-            console.print(plain(f"{name}: {value}" + f" ({note})" * bool(note)), soft_wrap=True)
+            show_text(context, f"{name}: {value}" + f" ({note})" * bool(note), indent="  ")
         console.print()
         for section in view.sections:
             if section.table and section.table.rows:
