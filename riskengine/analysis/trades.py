@@ -20,14 +20,14 @@ from riskengine.settings.reading import ReadingSettings
 Trades: TypeAlias = (
     pd.DataFrame | os.PathLike[str] | str | bytes | Sequence[str] | Sequence[Mapping[str, Any]]
 )
-_WRITTEN = re.compile(r"\s*([+\-\u2212]?(?:\d{1,3}(?:,\d{3})+|\d*)(?:\.\d+)?)(?<=\d)\s+(\S.*?)\s*")
+_WRITTEN = re.compile(r"([+\-\u2212]?(?:\d{1,3}(?:,\d{3})+|\d*)(?:\.\d+)?)(?<=\d)\s+(\S.*)")
 
 
 def read_trades(trades: Trades, reading: ReadingSettings) -> pd.DataFrame:
     """A canonical positions table without dates: a trade is made on the valuation date."""
     source: Any = trades
     if isinstance(trades, str):
-        is_trade = _WRITTEN.fullmatch(trades) and not os.path.exists(trades)
+        is_trade = _WRITTEN.fullmatch(trades.strip()) and not os.path.exists(trades)
         source = [trades] if is_trade else Path(trades)
     if isinstance(source, list | tuple) and any(isinstance(trade, str) for trade in source):
         source = [_parsed(trade, row) for row, trade in enumerate(source, 1)]
@@ -41,7 +41,7 @@ def read_trades(trades: Trades, reading: ReadingSettings) -> pd.DataFrame:
 def _parsed(trade: Any, row: int) -> Any:
     if not isinstance(trade, str):
         return trade
-    if (match := _WRITTEN.fullmatch(trade)) is None:
+    if (match := _WRITTEN.fullmatch(trade.strip())) is None:
         raise InputError(f"{trade!r} is not QUANTITY SYMBOL, such as '-100 AAPL'", "trades", row)
     quantity = float(match[1].replace(",", "").replace("\u2212", "-"))
     return {"symbol": match[2], "quantity": quantity}

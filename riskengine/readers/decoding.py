@@ -20,7 +20,7 @@ def as_utf8(origin: Origin, data: bytes) -> bytes:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or origin.reading.encoding or _wide_encoding(data)
     if encoding or not data.isascii():
-        data = _decode(origin, data, encoding).lstrip("\ufeff").encode()
+        data = _recoded(origin, data, encoding)
     head = data[:_SAMPLE]
     if re.search(rb"[\x00-\x08]", head.rstrip(b"\x00")):
         raise origin.error("is not a CSV, Excel, Parquet or JSON file")
@@ -38,15 +38,15 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(origin: Origin, data: bytes, encoding: str | None) -> str:
-    try:
-        return data.decode(encoding or "utf-8")
+def _recoded(origin: Origin, data: bytes, encoding: str | None) -> bytes:
+    try:  # either step may fail: UTF-7 can spell half of a surrogate pair
+        return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     if encoding is None and _is_western(data):
         remedy = option("encoding", "NAME")
         origin.notice("encoding", f"not UTF-8, so read as cp1252; if names look wrong use {remedy}")
-        return data.decode("cp1252")
+        return data.decode("cp1252").encode()
     hint = "" if encoding else _likely_encoding(data)
     raise origin.error(
         f"is not {encoding or 'UTF-8'} text; save it as UTF-8, "

@@ -103,6 +103,8 @@ def _ragged_grid(origin: Origin, headings: Sequence[str], body: Iterator[Record]
     while batch := list(islice(body, _BATCH_ROWS)):
         parts.append(grid_of_records(origin, headings, batch))
     labels = [cells.label for cells in max(parts, key=lambda part: len(part.columns)).columns]
+    held = sum(len(part) * len(part.columns) for part in parts)
+    origin.check_padding(sum(map(len, parts)), len(labels), held)
     columns = [
         stacked([p.columns[i] if i < len(p.columns) else p.constant(label, "") for p in parts])
         for i, label in enumerate(labels)

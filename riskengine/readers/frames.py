@@ -1,6 +1,7 @@
 """Sources whose cells come typed: data frames, Parquet, JSON and lists of dictionaries."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -78,13 +79,30 @@ def read_json(origin: Origin, data: bytes) -> Grid:
 
 
 def read_mappings(origin: Origin, rows: Sequence[Mapping[str, Any]]) -> Grid:
+    """Each row may name new columns, so only the cells that are given are visited."""
     origin.check_rows(len(rows))
-    for number, row in enumerate(rows, start=1):
+    most = origin.reading.limits.json_columns
+    given: defaultdict[Any, dict[int, object]] = defaultdict(dict)
+    for place, row in enumerate(rows):
         if not isinstance(row, Mapping):
-            raise origin.error("is not a set of named values", number)
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = [_object_cells(str(name), (row.get(name) for row in rows)) for name in names]
+            raise origin.error("is not a set of named values", place + 1)
+        for name, value in row.items():
+            given[name][place] = value
+            if len(given) > most:
+                remedy = "drop some, or raise the setting reading.limits.json_columns"
+                raise origin.error(f"has more than {most:,} columns; {remedy}", place + 1)
+    origin.check_padding(len(rows), len(given), sum(map(len, rows)))
+    columns = [_padded_cells(str(name), cells, len(rows)) for name, cells in given.items()]
     return _numbered(origin, columns, len(rows))
+
+
+def _padded_cells(label: str, given: dict[int, object], rows: int) -> Cells:
+    """A column from its cells by place. The other rows are blank."""
+    if len(given) == rows:
+        return _object_cells(label, given.values())
+    picked = np.full(rows, len(given))
+    picked[list(given)] = np.arange(len(given))
+    return _object_cells(label, [*given.values(), None]).take(picked)
 
 
 def _lists_of_objects(node: Any) -> list[list[Any]]:
@@ -109,8 +127,12 @@ def _series_cells(label: str, series: pd.Series) -> Cells:
 
 
 def _object_cells(label: str, values: Iterable[object]) -> Cells:
-    # A JSON string may hold half of a surrogate pair, which Arrow refuses.
-    return Cells.of_texts(label, [cell_text(v).encode(errors="replace").decode() for v in values])
+    return Cells.of_texts(_encodable(label), [_encodable(cell_text(value)) for value in values])
+
+
+def _encodable(text: str) -> str:
+    """A JSON string may hold half of a surrogate pair, which Arrow refuses."""
+    return text.encode(errors="replace").decode()
 
 
 def _is_text(kind: pa.DataType) -> bool:

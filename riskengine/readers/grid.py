@@ -17,6 +17,8 @@ from riskengine.settings.reading import ReadingSettings
 
 _NOT_IN_A_KEY = re.compile(r"\(usd\)|[\W_]+?")
 _LONGEST_QUOTE = 60
+# A table of more than a few cells may grow this many times when its short rows are padded.
+_FEW_CELLS, _MOST_PADDING = 10_000_000, 20
 
 
 class Record(NamedTuple):
@@ -90,6 +92,14 @@ class Origin:
         if rows > (limit := self.reading.limits.rows):
             raise self.error(
                 f"has more than {limit:,} rows; split it, or raise the setting reading.limits.rows"
+            )
+
+    def check_padding(self, rows: int, columns: int, cells: int) -> None:
+        """Short rows are padded to the widest, so a small file could take all the memory."""
+        if rows * columns > max(_FEW_CELLS, _MOST_PADDING * cells):
+            raise self.error(
+                f"has rows so uneven that {rows:,} rows of {columns:,} columns hold only "
+                f"{cells:,} cells; give all rows the same columns"
             )
 
 
@@ -181,6 +191,7 @@ class Grid:
 def grid_of_records(origin: Origin, headings: Sequence[str], records: Sequence[Record]) -> Grid:
     """A grid as wide as its widest row. Columns beyond the headings have no label."""
     width = max([len(headings), *(len(record.cells) for record in records)])
+    origin.check_padding(len(records), width, sum(len(record.cells) for record in records))
     labels = [*headings, *[""] * (width - len(headings))]
     columns = [
         Cells.of_texts(label, [cells[i] if i < len(cells) else "" for _, cells in records])

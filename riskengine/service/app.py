@@ -123,7 +123,7 @@ def _add_questions(app: FastAPI, live: LiveModel, access: Access) -> None:
         kind = get_type_hints(answer)["question"]
 
         def work(body: bytes) -> Any:
-            question = questions.parsed(kind, body, limits.rows)
+            question = questions.parsed(kind, body, limits)
             return answer(Answers(live.state.desk, books), question)
 
         @post(name, "application/json", kind.model_json_schema(), description=answer.__doc__)

@@ -15,13 +15,12 @@ from riskengine.errors import InputError
 from riskengine.market.schema import empty
 from riskengine.readers import read_table
 from riskengine.readers.reading import Reading
-from riskengine.service.questions import MOST_COLUMNS, BookQuestion, Row
+from riskengine.service.questions import BookQuestion, Row
 from riskengine.service.recent import Recent
 from riskengine.service.refusals import Refusal
 from riskengine.settings.reading import ReadingSettings
 
 MOST_BOOKS, MOST_BYTES = 32, 512 << 20
-_JSON, _JSON_KEY = re.compile(rb"\s*[\[{]"), re.compile(rb'"([^"]*)"\s*:')
 _WRITTEN_LINE = re.compile(rb"[+-]?[\d,.]+ +\S")
 
 
@@ -89,13 +88,8 @@ def _kept(books: Recent[SentBook], book: SentBook) -> SentBook:
 
 def _read(content: bytes, reading: ReadingSettings) -> Reading:
     """A table, or else lines such as ``-100 SPY``, which have no headings."""
-    # In JSON each row may name new columns, and the work is then their product.
-    if _JSON.match(content) and len(set(_JSON_KEY.findall(content))) > MOST_COLUMNS:
-        raise Refusal(413, f"there are more than {MOST_COLUMNS} columns", "positions")
     try:
         return read_table("positions", content, reading)
-    except UnicodeError:
-        raise InputError("a heading is not valid Unicode", "positions") from None
     except InputError:
         if not _WRITTEN_LINE.match(content) or content.count(b"\n") > reading.limits.rows:
             raise

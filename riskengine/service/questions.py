@@ -11,8 +11,7 @@ from riskengine.service.refusals import Refusal
 from riskengine.settings.reading import Limits
 
 # The service's own, for each that the settings file does not give under ``[reading.limits]``.
-LIMITS = Limits(file_mb=64, unpacked_mb=256, rows=500_000)
-MOST_COLUMNS = 100
+LIMITS = Limits(file_mb=64, unpacked_mb=256, rows=500_000, json_columns=100)
 MOST_TRADE_ROWS = 10_000
 _TABLES = ("positions", "trades", "shocks")
 _LONGEST_NAME = 60
@@ -94,26 +93,26 @@ class SymbolQuestion(Question):
 Q = TypeVar("Q", bound=Question)
 
 
-def parsed(kind: type[Q], body: bytes, most_rows: int) -> Q:
+def parsed(kind: type[Q], body: bytes, limits: Limits) -> Q:
     """The question in a JSON body, or an error that names the first thing wrong with it."""
     # Each row takes a brace, so a body far beyond the limit is refused without being parsed.
-    if body.count(b"{") > 2 * most_rows + 2 * MOST_TRADE_ROWS:
-        raise Refusal(413, f"there are more than {most_rows:,} rows")
+    if body.count(b"{") > 2 * limits.rows + 2 * MOST_TRADE_ROWS:
+        raise Refusal(413, f"there are more than {limits.rows:,} rows")
     try:
         question = kind.model_validate_json(body)
     except ValidationError as error:
         raise _explained(kind, error.errors(include_url=False, include_input=False)) from None
     for table in _TABLES:
-        most = most_rows if table == "positions" else min(most_rows, MOST_TRADE_ROWS)
-        _check_size(table, getattr(question, table, None) or [], most)
+        most = limits.rows if table == "positions" else min(limits.rows, MOST_TRADE_ROWS)
+        _check_size(table, getattr(question, table, None) or [], most, limits.json_columns)
     return question
 
 
-def _check_size(table: str, rows: list[Row | str], most: int) -> None:
+def _check_size(table: str, rows: list[Row | str], most: int, most_columns: int) -> None:
     if len(rows) > most:
         raise Refusal(413, f"there are {len(rows):,} rows, and the limit is {most:,}", table)
-    if len(set().union(*(row for row in rows if not isinstance(row, str)))) > MOST_COLUMNS:
-        raise Refusal(413, f"there are more than {MOST_COLUMNS} columns", table)
+    if len(set().union(*(row for row in rows if not isinstance(row, str)))) > most_columns:
+        raise Refusal(413, f"there are more than {most_columns:,} columns", table)
 
 
 def _explained(kind: type[Question], errors: list[Any]) -> InputError:

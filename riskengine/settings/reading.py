@@ -17,6 +17,7 @@ class Limits(Section):
     file_mb: float = Field(4_000, gt=0, description="Largest file, in megabytes")
     unpacked_mb: float = Field(8_000, gt=0, description="Largest size once unpacked, in megabytes")
     rows: int = Field(50_000_000, gt=0, description="Most rows in one file")
+    json_columns: int = Field(20_000, gt=0, description="Most columns in JSON or a list of rows")
 
 
 class ReadingSettings(Section):

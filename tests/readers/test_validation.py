@@ -135,3 +135,31 @@ def test_any_other_small_table(lines):
     kinds = {"symbol": "ticker", "weight": "number", "sector": "text"}
     reading = read_columns(b"Index\nSymbol;Weight\nbf-b;2,5%\n", kinds, optional=["sector"])
     assert lines(reading.frame, "symbol weight sector row") == ["BF.B,0.025,,3"]
+
+
+def test_rows_that_name_different_columns():
+    rows = [{"symbol": "A", "quantity": 1}, {"notional": 5, "symbol": "B", "account": "x"}]
+    frame = read_table("positions", [*rows, {"symbol": "C", "quantity": 3}]).frame
+    assert frame["quantity"].fillna(0).tolist() == [1, 0, 3]
+    assert frame["notional"].fillna(0).tolist() == [0, 5, 0]
+
+
+def test_half_a_surrogate_pair_in_a_heading():
+    frame = read_table("positions", b'[{"symbol": "A", "quantity": 1, "\\ud800": 1}]').frame
+    assert frame["symbol"].tolist() == ["A"]
+    with pytest.raises(InputError) as refused:
+        read_table("positions", b'[{"\\ud800": 1}]')
+    assert "\ud800" not in str(refused.value)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        [{"symbol": "A", f"c{i}": 1} for i in range(12_000)],
+        (BOOK + "A,1\n" * 12_000 + "A,1" + ",x" * 12_000).encode(),
+    ],
+    ids=["rows", "csv"],
+)
+def test_a_small_table_that_would_be_padded_to_a_huge_one(source):
+    with pytest.raises(InputError, match="uneven"):
+        read_table("positions", source)

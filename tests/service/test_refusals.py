@@ -60,6 +60,8 @@ def test_a_bad_upload_is_told_where(client):
     assert refusal(client.post("/v1/books", content="1 AAA\nBBB\n")) == (422, "positions", 2, None)
     for reading in ({"decimal": "dot"}, {"encoding": "none"}):
         assert refusal(client.post("/v1/books", content="1 AAA", params=reading))[0] == 422
+    half_a_pair = {"content": "symbol,quantity\n+2AA-,1\n", "params": {"encoding": "utf-7"}}
+    assert refusal(client.post("/v1/books", **half_a_pair))[0] == 422
     for content in (b"", b'[{"\\ud800": 1}]', b"PAR1"):
         assert refusal(client.post("/v1/books", content=content))[0] == 422
     assert refusal(client.get("/v1/margin"))[0] == 405
@@ -110,7 +112,11 @@ def test_limits(locked):
     assert locked.post("/v1/margin", headers=BEARER, json={"positions": [GOOD] * 100}).is_success
     assert status("margin", json={"positions": [GOOD] * 101}) == 413
     assert status("margin", json={"positions": [GOOD | {f"c{i}": 1 for i in range(100)}]}) == 413
-    assert status("books", json=[GOOD | {f"c{i}": 1} for i in range(100)]) == 413
+    wide = json.dumps([GOOD | {f"c{i}": 1} for i in range(100)])
+    for content in (wide.encode(), wide.encode("utf-16"), gzip.compress(wide.encode())):
+        response = locked.post("/v1/books", headers=BEARER, content=content)
+        assert refusal(response) == (422, "positions", 99, None)
+        assert "more than 100 columns" in response.text
     accounts = [GOOD | {"account": str(i)} for i in range(60)]
     assert status("what-if", json={"positions": accounts, "trades": [GOOD] * 2}) == 413
     assert status("hedge", json={"positions": accounts}) == 413
@@ -196,3 +202,9 @@ def test_no_position_is_logged(client, caplog, capfd, monkeypatch):
     served = [r for r in caplog.records if not r.name.startswith(("httpx", "httpcore"))]
     logged = "".join(map(caplog.handler.format, served)) + "".join(capfd.readouterr())
     assert "KeyError" in logged and "PRIVY" not in logged
+
+
+def test_a_trade_with_a_long_gap_in_it_is_answered(client):
+    """A pattern that backtracked over the gap would hold the whole process for an hour."""
+    question = {"positions": [GOOD], "trades": [" 1 AAA" + " " * 1_000_000 + "x ", "nonsense"]}
+    assert refusal(client.post("/v1/what-if", json=question)) == (422, "trades", 2, None)
