@@ -1,6 +1,7 @@
 """Tasks on dask workers: processes on this machine, or those of a running scheduler."""
 
 import logging
+import os
 import pickle
 import time
 import uuid
@@ -22,19 +23,20 @@ VACANT_SECONDS = 60.0
 _POLL_SECONDS = 2.0
 _SECONDS_WORTH_PROCESSES = 15.0
 _LOOPBACK = "127.0.0.1"
+_WORKER_ENVIRONMENT = {
+    # Left to dask, malloc returns all freed memory, and page faults take a quarter of the time.
+    "MALLOC_TRIM_THRESHOLD_": 256 << 20,
+    "MALLOC_MMAP_THRESHOLD_": 32 << 20,
+    "OMP_NUM_THREADS": 1,
+    "MKL_NUM_THREADS": 1,
+    "OPENBLAS_NUM_THREADS": 1,
+}
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
-    # Left to dask, malloc returns all freed memory, and page faults take a quarter of the time.
-    "distributed.nanny.pre-spawn-environ": {
-        "MALLOC_TRIM_THRESHOLD_": 256 << 20,
-        "MALLOC_MMAP_THRESHOLD_": 32 << 20,
-        "OMP_NUM_THREADS": 1,
-        "MKL_NUM_THREADS": 1,
-        "OPENBLAS_NUM_THREADS": 1,
-    },
+    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
     "distributed.admin.tick.interval": "500ms",
 }
 
@@ -62,6 +64,7 @@ def open_workers(workers: int | None = None, scheduler: str | None = None) -> It
         stack.enter_context(_quiet())
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            stack.enter_context(_own_environment())
             address = stack.enter_context(_local_cluster(workers)).scheduler_address
         else:
             address = scheduler
@@ -152,11 +155,10 @@ class Cluster:
         """How many tasks can run at once. Waits a while if none can."""
         deadline = time.monotonic() + VACANT_SECONDS
         while True:
-            if self.client.status != "running":
+            scheduler = self.client.scheduler
+            if scheduler is None or self.client.status != "running":
                 raise ConnectionError
-            counts = self.client.sync(
-                self.client.scheduler.ncores, callback_timeout=6 * CONNECT_SECONDS
-            )
+            counts = self.client.sync(scheduler.ncores, callback_timeout=6 * CONNECT_SECONDS)
             if threads := sum(counts.values()):
                 return int(threads)
             if time.monotonic() > deadline:
@@ -222,6 +224,20 @@ def _connect(address: str) -> "Client":
 def _close(client: "Client") -> None:
     with suppress(Exception):
         client.close(timeout=_POLL_SECONDS)
+
+
+@contextmanager
+def _own_environment() -> Iterator[None]:
+    """A nanny sets its worker's variables, and a hash seed, in this process and leaves them."""
+    before = {name: os.environ.get(name) for name in (*_WORKER_ENVIRONMENT, "PYTHONHASHSEED")}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager

@@ -62,10 +62,14 @@ def test_bad_choices_are_refused(arguments):
         pass
 
 
-def test_work_survives_the_death_of_a_process(tmp_path, monkeypatch):
+def test_work_survives_a_death_and_leaves_our_environment_alone(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1])
+    monkeypatch.delenv("MKL_NUM_THREADS", raising=False)
+    before = set(os.environ.items())
     with open_workers(2, None) as workers:
+        assert list(workers.map(os.getenv, "MKL_NUM_THREADS", [None])) == ["1"]
         results = list(workers.map(die_once, str(tmp_path / "died"), range(12)))
+    assert not [name for name, _ in before ^ set(os.environ.items()) if "DASK" not in name]
     assert (tmp_path / "died").exists()
     assert [task for task, _ in results] == list(range(12))
     assert os.getpid() not in {pid for _, pid in results}
