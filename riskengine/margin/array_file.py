@@ -37,7 +37,7 @@ class RiskArrays:
         if not h5py.is_hdf5(self.path):
             raise InputError("this is not a risk-array file", str(path))
         with self._reading():
-            self._root = h5py.File(self.path, "r", locking=False)
+            self._root = _opened(self.path)
             self._check_format()
             about = json.loads(read_array(self._root["about"]).tobytes())
             self.date = dt.date.fromisoformat(about["date"])
@@ -180,3 +180,14 @@ def _standard_options(terms: pd.DataFrame) -> NDArray[np.bool_]:
     adjusted = [root for root in terms["root"].unique() if is_adjusted(root)]
     fixed = (terms["kind"] == "option") & terms["expiry"].notna()
     return (fixed & ~terms["root"].isin(adjusted)).to_numpy()
+
+
+def _opened(path: Path) -> h5py.File:
+    """HDF5 refuses a second handle in one process unless both lock alike, and users' handles lock.
+
+    Only where a lock cannot be had, as on some network disks, is the file read without one.
+    """
+    try:
+        return h5py.File(path, "r")
+    except OSError:
+        return h5py.File(path, "r", locking=False)

@@ -122,3 +122,12 @@ def test_a_small_disk_is_found_before_anything_is_written(store, tmp_path, monke
     with pytest.raises(RiskEngineError, match=r"0\.06 GB free"):
         run_night(store, POSITIONS, tmp_path / "out", arrays="all")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("locking", [None, False])
+def test_the_file_may_be_open_in_h5py_too(night, locking):
+    path = night / "32/risk-arrays.h5"
+    with h5py.File(path, locking=locking):
+        assert from_file(path).complete
+    with RiskArrays(path) as arrays, h5py.File(path) as file:
+        assert file["changes"].shape[1] == arrays.scenarios.count
