@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,19 @@ CHECKED_NUMBA = ("0.68.",)
 
 
 def ensure_compile_cache() -> None:
-    """numba tries the package's folder, then the user's cache, and fails if both are read-only.
+    """numba tries ``NUMBA_CACHE_DIR``, the package's folder and the user's cache, and then fails.
 
-    Then kernels compile in every process, into a private folder. Set ``NUMBA_CACHE_DIR`` to keep
-    them.
+    If all are read-only, kernels compile in every process, into a private folder.
     """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    places = (Path(__file__).parent, Path(user_cache, "numba"))
-    if "NUMBA_CACHE_DIR" not in os.environ and not any(map(_writable, places)):
-        folder = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="riskengine-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    package_cache = Path(__file__).with_name("__pycache__")
+    places = (os.environ.get("NUMBA_CACHE_DIR"), package_cache, Path(user_cache, "numba"))
+    if any(_writable(Path(place).absolute()) for place in places if place):
+        return
+    folder = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="riskengine-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    if "numba" in sys.modules:  # it read its variables when it was imported
+        sys.modules["numba"].config.reload_config()
 
 
 def load_kernels_without_compiler() -> None:
@@ -37,7 +41,7 @@ def load_kernels_without_compiler() -> None:
     if not numba.__version__.startswith(CHECKED_NUMBA):
         return
     from numba.core.caching import Cache
-    from numba.core.runtime import rtsys
+    from numba.core.runtime.nrt import rtsys
 
     def load_overload(cache: Any, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numba
+import pytest
 from numba.core.caching import Cache
 
 from riskengine import compile_cache
@@ -39,3 +40,15 @@ def test_an_unchecked_numba_is_left_alone(monkeypatch):
     monkeypatch.setattr(numba, "__version__", "0.680.0")
     compile_cache.load_kernels_without_compiler()
     assert Cache.load_overload is own
+
+
+@pytest.mark.parametrize("chosen", ["", "read-only"])
+def test_a_read_only_install_with_numba_already_imported(chosen, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", chosen)
+        patch.setattr(compile_cache, "_writable", lambda _: False)
+        patch.setattr(compile_cache.tempfile, "tempdir", str(tmp_path))
+        compile_cache.ensure_compile_cache()
+        used = numba.config.CACHE_DIR
+    numba.config.reload_config()
+    assert [used] == [str(folder) for folder in tmp_path.iterdir()]
