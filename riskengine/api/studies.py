@@ -19,7 +19,7 @@ from riskengine.settings import Settings
 from riskengine.store.atomic import atomic_file, atomic_files
 from riskengine.studies import sensitivity
 from riskengine.studies.components import components_study
-from riskengine.studies.grid_history import grid_history
+from riskengine.studies.grid_history import GridHistory, grid_history
 from riskengine.studies.implied_correlation import implied_correlation_study
 from riskengine.studies.pivot_schemes import pivot_schemes_study
 from riskengine.studies.quoted import quote_date
@@ -57,9 +57,7 @@ def study_components(
     progress: Progress = silent,
 ) -> Study:
     """Principal components of each name's price and 52 vols, over the last ``days`` sessions."""
-    source, settings = as_source(market), settings or Settings()
-    history = grid_history(source, _listed(symbols), as_date(date), days, progress)
-    return components_study(history, settings, model_fingerprint(source, history.date, settings))
+    return components_study(*_surface_moves(market, symbols, date, settings, days, progress))
 
 
 def study_pivot_schemes(
@@ -72,9 +70,7 @@ def study_pivot_schemes(
     progress: Progress = silent,
 ) -> Study:
     """How well each scheme gives back the moves of those 52 vols, and the P&L of option books."""
-    source, settings = as_source(market), settings or Settings()
-    history = grid_history(source, _listed(symbols), as_date(date), days, progress)
-    return pivot_schemes_study(history, settings, model_fingerprint(source, history.date, settings))
+    return pivot_schemes_study(*_surface_moves(market, symbols, date, settings, days, progress))
 
 
 def study_spectrum(
@@ -173,8 +169,19 @@ def write_study(study: Study, out: PathLike) -> Path:
     return out / f"{study.name}.html"
 
 
-def _listed(symbols: Sequence[str]) -> Sequence[str]:
-    return [symbols] if isinstance(symbols, str) else symbols
+def _surface_moves(
+    market: Market,
+    symbols: Sequence[str],
+    date: Date | None,
+    settings: Settings | None,
+    days: int,
+    progress: Progress,
+) -> tuple[GridHistory, Settings, str]:
+    """The names' history on the grid of vols, with the settings and fingerprint to study it by."""
+    source, settings = as_source(market), settings or Settings()
+    listed = [symbols] if isinstance(symbols, str) else symbols
+    history = grid_history(source, listed, as_date(date), days, progress)
+    return history, settings, model_fingerprint(source, history.date, settings)
 
 
 def _date_with_history(source: MarketSource, date: Date | None) -> dt.date:

@@ -12,7 +12,6 @@ from riskengine.arrays import (
     DateArray,
     Float32Array,
     Float64Array,
-    IntArray,
     TextArray,
 )
 from riskengine.errors import InputError
@@ -72,12 +71,6 @@ class FactorModel:
         if not len(found):
             raise InputError(f"the model has no risk factor {label} for {owner}")
         return int(rows.start + found[0])
-
-    def block_of(self, owners: Iterable[str]) -> IntArray:
-        """Each owner's residual block, or -1. A block is drawn at once: work through it in turn."""
-        block = self.correlation.block
-        found = [block[self._rows[owner].start] if owner in self else -1 for owner in owners]
-        return np.array(found, dtype=np.int64)
 
     def select(self, owners: Iterable[str]) -> "FactorModel":
         """The part that gives these owners the same draws: they, and the rest of their blocks."""

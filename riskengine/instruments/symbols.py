@@ -155,14 +155,6 @@ def parse_symbol(text: str, near: dt.date | None = None) -> Symbol:
     return _UNKNOWN
 
 
-def parse_symbols(symbols: pd.Series, near: dt.date | None = None) -> pd.DataFrame:
-    """The fields of `Symbol` for each of ``symbols``, on the same index."""
-    texts = pa.array(symbols.astype("str").fillna(""), pa.large_string())
-    if isinstance(texts, pa.ChunkedArray):
-        texts = texts.combine_chunks()
-    return pd.DataFrame(symbol_fields(texts, near), symbols.index)
-
-
 def symbol_fields(
     texts: pa.Array, near: dt.date | None = None, picked: Any = slice(None)
 ) -> dict[str, Any]:

@@ -34,7 +34,6 @@ def test_moves_do_not_depend_on_what_else_is_drawn(history, distribution, monkey
         alone = model.select([owner, "UNKNOWN"])
         assert len(alone.sd) < len(model.sd)
         assert np.array_equal(Simulator(alone, settings).moves(owner), moves)
-    assert model.block_of(["S01", "UNKNOWN"]).tolist() == [model.block_of(["S07"])[0], -1]
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)

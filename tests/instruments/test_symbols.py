@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,9 +12,14 @@ from riskengine.instruments.symbols import (
     is_adjusted,
     option_symbols,
     parse_symbol,
-    parse_symbols,
+    symbol_fields,
     underlying_of_root,
 )
+
+
+def parse_symbols(texts):
+    return pd.DataFrame(symbol_fields(pa.array(texts, pa.large_string())))
+
 
 contracts = st.tuples(
     st.sampled_from(["A", "NA", "GOOGL", "SPXW", "BF.B", "XYZ1", "C", "P"]),
@@ -58,7 +64,7 @@ def test_words_that_are_tickers(ticker):
     ],
 )
 def test_spellings_of_an_option(text, underlying, root, strike, right):
-    parsed = parse_symbols(pd.Series([text])).iloc[0].tolist()
+    parsed = parse_symbols([text]).iloc[0].tolist()
     assert parsed[:6] == ["option", underlying, root, pd.Timestamp("2027-01-15"), strike, right]
 
 
@@ -70,7 +76,7 @@ def test_spellings_of_an_option(text, underlying, root, strike, right):
     ],
 )
 def test_a_broken_symbol_is_not_taken_for_a_ticker(text):
-    assert parse_symbols(pd.Series([text]))["kind"].tolist() == ["unknown"]
+    assert parse_symbols([text])["kind"].tolist() == ["unknown"]
 
 
 def test_roots():
@@ -95,7 +101,7 @@ def test_option_symbols_round_trip(terms):
     columns = [[term[i] for term in terms] for i in range(4)]
     symbols = option_symbols(*columns)
     assert list(symbols) == [f"{r}{e:%y%m%d}{c}{round(k * 1000):08}" for r, e, k, c in terms]
-    parsed = parse_symbols(pd.Series(symbols))
+    parsed = parse_symbols(list(symbols))
     parsed["expiry"] = parsed["expiry"].dt.date
     assert [parsed[name].tolist() for name in ("root", "expiry", "strike", "right")] == columns
 
@@ -104,7 +110,7 @@ def test_option_symbols_round_trip(terms):
 def test_bulk_and_single_parsers_agree_on_any_text(terms, place, typed, noise):
     symbol = option_symbols(*([term] for term in terms))[0]
     texts = [noise, symbol[:place] + typed + symbol[place + 1 :], symbol]
-    parsed = parse_symbols(pd.Series(texts, dtype="category"))
+    parsed = parse_symbols(texts)
     singles = [parse_symbol(text) for text in texts]
     assert parsed["kind"].tolist() == [single.kind for single in singles]
     np.testing.assert_array_equal(parsed["strike"], [single.strike for single in singles])
