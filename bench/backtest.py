@@ -19,7 +19,7 @@ from bench.validation import STARTS, load_set
 SET = "atm-50"
 
 
-def measure(command):
+def measure(command: list[str | Path]) -> tuple[float, float, int]:
     """Wall seconds, CPU seconds and peak resident bytes of a command with all its processes."""
     started, cpu, peak = time.perf_counter(), {}, 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
@@ -34,7 +34,7 @@ def measure(command):
     return time.perf_counter() - started, sum(cpu.values()), peak
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--every", default="1", help="take every Nth trading day")

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from riskengine.arrays import Float64Array
 from riskengine.backtest.panel import Panel
 from riskengine.backtest.significance import LEVEL, significance
 
@@ -24,7 +25,7 @@ class World:
     degrees: float = 5.0
     shared_volatility: bool = False
 
-    def pnl(self, dates, random):
+    def pnl(self, dates: int, random: np.random.Generator) -> Float64Array:
         shape = (dates + 1, self.accounts + 1)
         mixing = random.chisquare(self.degrees, (dates + 1, 1) if self.shared_volatility else shape)
         shocks = random.standard_normal(shape) / np.sqrt(mixing / self.degrees)
@@ -43,14 +44,16 @@ WORLDS = {
 
 
 @cache
-def true_tail(world):
+def true_tail(world: World) -> tuple[float, float, float]:
     """VaR, ES and the tail's standard deviation, from a long run of one account."""
     one = World(1, world.correlation, world.degrees, world.shared_volatility)
     tail = np.sort(-one.pnl(2_000_000, np.random.default_rng(0)).ravel())[-20_000:]
     return tail[0], tail.mean(), tail.std()
 
 
-def rejection_rates(world, volatility, trials, dates=500):
+def rejection_rates(
+    world: World, volatility: float, trials: int, dates: int = 500
+) -> dict[str, float]:
     """The share of trials that each test rejects, when the model has this share of the true vol."""
     random, rejected = np.random.default_rng(1), dict.fromkeys(TESTS, 0)
     for _ in range(trials):
@@ -64,7 +67,7 @@ def rejection_rates(world, volatility, trials, dates=500):
     return {test: count / trials for test, count in rejected.items()}
 
 
-def main():
+def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 600
     print(f"Rejections at 5% in {trials} trials of 500 dates: right model / 30% too little vol\n")
     print("| World | " + " | ".join(TESTS) + " |\n" + "|---" * (len(TESTS) + 1) + "|")

@@ -24,7 +24,7 @@ HEDGES = {
 }
 
 
-def hedges(data):
+def hedges(data: Path) -> None:
     """Base charges in a store that has no futures."""
     market = riskengine.market_data(closes=data / "us-2026/closes.parquet")
     rows = [(name, *holding) for name, held in HEDGES.items() for holding in held.items()]
@@ -34,7 +34,7 @@ def hedges(data):
         print(f"{name}: a base charge of {result[name].base:,.0f}")
 
 
-def published_vix(data):
+def published_vix(data: Path) -> None:
     files = {path.stem: path for path in (data / "spx-2019").glob("c*")}
     days = QuoteDays(riskengine.market_data(rates=data / "rates.parquet", **files), SCHEMES[9])
     vix = pd.read_csv(data / "volatility/vix-indices.csv", index_col="date")["vix"]
@@ -46,7 +46,7 @@ def published_vix(data):
     print(f"VIX on {len(size)} days: median error {np.median(size):.2f}, largest {size.max():.2f}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data

@@ -5,7 +5,9 @@ python -m bench.studies DATA [--only STUDY ...] [--out DIR]
 
 import argparse
 import tempfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,8 +20,11 @@ SURFACES = ("spx-2019", "spx-2008", "us-2026")
 # The last date of each set's quotes, for the spectrum. Its closes may run on.
 DATES = {"atm-50": "2025-07-18", "us-2026": "2026-07-31"}
 
+# A study of the set with this name.
+Run = Callable[[str], riskengine.Study]
 
-def tables_of(data, name):
+
+def tables_of(data: Path, name: str) -> dict[str, Any]:
     """A set's files by table. The VIX files have a column for each month or index."""
     if name == "volatility":
         wide = pd.read_csv(data / name / "vix-futures.csv", parse_dates=["date"])
@@ -32,13 +37,13 @@ def tables_of(data, name):
     return tables
 
 
-def studies(data, store):
+def studies(data: Path, store: Callable[[str], Path]) -> dict[str, tuple[Iterable[str], Run]]:
     """For each study, the sets that it is run on, and how."""
 
-    def on_its_date(study):
+    def on_its_date(study: Callable[..., riskengine.Study]) -> Run:
         return lambda name: study(store(name), date=DATES.get(name))
 
-    def sensitivity(name):
+    def sensitivity(name: str) -> riskengine.Study:
         return riskengine.margin_sensitivity(data / name / "positions.csv", store(name))
 
     spectra = ("stocks-250", "atm-50", "us-2026", "whole-market")
@@ -53,7 +58,7 @@ def studies(data, store):
     }
 
 
-def report(name, study, data):
+def report(name: str, study: riskengine.Study, data: Path) -> None:
     view = study_view(study)
     show(f"{name}: {view.title}", (["Figure", "Value", "Note"], view.tiles))
     for section in view.sections:
@@ -66,16 +71,16 @@ def report(name, study, data):
         print(study["history"].groupby("days")["implied"].describe().round(2).to_string())
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--only", nargs="+", choices=studies(None, None), metavar="STUDY")
+    parser.add_argument("--only", nargs="+", choices=studies(Path(), Path), metavar="STUDY")
     parser.add_argument("--out", type=Path, help="keep the stores and the pages, and reuse them")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         out = given.out or Path(scratch)
 
-        def store(name):
+        def store(name: str) -> Path:
             if not (out / name).exists():
                 riskengine.load(out / name, **tables_of(given.data, name))
             return out / name

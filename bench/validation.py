@@ -5,7 +5,10 @@ python -m bench.validation DATA [--sets NAME ...] [--every N] [--scenarios N] [-
 
 import argparse
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+
+import pandas as pd
 
 import riskengine
 from riskengine.cluster import Processes
@@ -19,7 +22,7 @@ ENDS = {"leveraged": "2026-05-29"}
 CRISES = {"leveraged": ("2018-02", "2020-03")}
 
 
-def load_set(data, name, store):
+def load_set(data: Path, name: str, store: Path) -> None:
     """A set's own files, each named after its table, and the rates."""
     files = {path.stem: path for path in (data / name).iterdir() if path.stem != "books"}
     if name == "leveraged":
@@ -27,7 +30,7 @@ def load_set(data, name, store):
     riskengine.load(store, rates=data / "rates.parquet", **files)
 
 
-def show(title, table):
+def show(title: str, table: tuple[Sequence[str], Sequence[Sequence[str]]]) -> None:
     headings, rows = table
     lines = [headings, ["---"] * len(headings), *rows]
     print(
@@ -35,7 +38,7 @@ def show(title, table):
     )
 
 
-def validate(name, given, out, workers):
+def validate(name: str, given: argparse.Namespace, out: Path, workers: Processes) -> None:
     load_set(given.data, name, out / "store")
     settings = riskengine.Settings().changed(model={"scenarios": given.scenarios})
     inputs = given.data / name / "books.csv", out / "store", STARTS[name], ENDS.get(name), settings
@@ -51,7 +54,7 @@ def validate(name, given, out, workers):
         show(f"{name}, {month}", day_by_day(backtest.daily, month))
 
 
-def day_by_day(daily, month):
+def day_by_day(daily: pd.DataFrame, month: str) -> tables.Table:
     """For each date and group: the accounts beyond VaR, and the largest loss over its margin."""
     rows = daily[daily["date"].dt.strftime("%Y-%m") == month]
     cells = rows.assign(ratio=-rows["pnl"] / rows["initial_margin"]).groupby(["date", "group"])
@@ -60,7 +63,7 @@ def day_by_day(daily, month):
     return ["Date", *texts.columns], [[f"{day:%Y-%m-%d}", *row] for day, *row in texts.itertuples()]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--sets", nargs="+", choices=STARTS, default=list(STARTS))
