@@ -26,7 +26,7 @@ VOLATILITY_INDICES = frozenset({"VIX"})
 # The factor of VIX options: the curve of futures, with the pivots of VIX.
 VIX_FORWARDS = "VIX futures"
 # Roots whose options settle on the opening prints of their expiry date.
-AM_SETTLED_ROOTS = frozenset({"SPX", "NDX", "RUT", "RUI", "DJX", "SOX", "VIX", "VIXW"})
+AM_SETTLED_ROOTS = frozenset({"SPX", "NDX", "RUT", "RUI", "DJX", "MID", "SOX", "VIX", "VIXW"})
 
 # Funds by what they hold. The first of each list stands in for a reference without prices.
 FUNDS = {

@@ -60,6 +60,10 @@ class FutureOptions(Options):
         levels = _levels(terms, market)
         return levels["mark"].where(levels["fresh"]).to_numpy()
 
+    def in_cash(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
+        """A quarterly option delivers a future that settles in the same moment."""
+        return np.asarray(_future_expiries(terms) == as_days(terms["expiry"]))
+
     def usual_terms(self, terms: pd.DataFrame, market: MarketState) -> tuple[BoolArray, np.ndarray]:
         """The quarterly options, which expire with their future, are the American ones."""
         return _future_expiries(terms) == as_days(terms["expiry"]), multipliers(terms, market)

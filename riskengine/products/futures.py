@@ -12,6 +12,8 @@ from riskengine.instruments.futures import index_expiries, vix_expiries
 from riskengine.instruments.symbols import MONTH_CODES
 from riskengine.products.product import Product, first_problem, with_columns
 
+SETTLED = "it settled at today's open"
+
 
 class Futures(Product):
     kinds = ("future",)

@@ -12,7 +12,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.instruments.calendar import as_days, shift_sessions
 from riskengine.instruments.futures import SCALED_INDICES, VIX_ROOTS, listed_expiries
 from riskengine.pricing.terms import OptionTerms
-from riskengine.products.futures import Futures, settled_contracts
+from riskengine.products.futures import SETTLED, Futures, settled_contracts
 from riskengine.products.moves import Scenarios
 from riskengine.products.product import Changes
 
@@ -42,7 +42,10 @@ class IndexFutures(Futures):
     is_vix = False
 
     def levels(self, roots: pd.Series, expiry: DateArray, market: MarketState) -> pd.DataFrame:
-        return future_levels(roots, expiry, market)
+        levels = future_levels(roots, expiry, market)
+        # Left open, a future that is gone would still hedge.
+        settled = (expiry == as_days(market.date)) & (levels["problem"] == "")
+        return levels.assign(problem=levels["problem"].mask(settled, SETTLED))
 
     def pricer(self, contracts: pd.DataFrame, market: MarketState) -> FuturePricer:
         mark, growth = (contracts[name].to_numpy(dtype=float) for name in ("mark", "growth"))

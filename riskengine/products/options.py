@@ -42,14 +42,13 @@ class OptionPricer:
 
     @classmethod
     def of(cls, contracts: pd.DataFrame, market: MarketState) -> "OptionPricer":
-        terms = option_terms(contracts, market)
         return cls(
             contracts["factor"].to_numpy(dtype=str),
-            terms,
+            option_terms(contracts, market),
             contracts["vol"].to_numpy(),
             np.ascontiguousarray(contracts[SMILE].to_numpy()),
             contracts["mark"].to_numpy(),
-            _delivered(contracts, terms, market),
+            contracts["delivered"].to_numpy(),
         )
 
     def take(self, rows: IntArray) -> "OptionPricer":
@@ -122,6 +121,8 @@ class Options(Product):
             worth[rows] = self._worth(
                 contracts[TERMS][rows], today, feeds.market(end.item()), feeds
             )
+        if (rows := contracts["delivered"].to_numpy() != 0).any():
+            worth[rows] += self._delivered_gain(contracts[rows], today, later, feeds)
         return np.asarray(worth - contracts["mark"].to_numpy())
 
     def listed(self, market: MarketState) -> pd.DataFrame:
@@ -134,9 +135,11 @@ class Options(Product):
     def greeks(self, contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         terms = option_terms(contracts, market)
         greeks = vanilla.greeks(terms, contracts["vol"].to_numpy())
-        expired = {"delta": _delivered(contracts, terms, market), "gamma": 0, "vega": 0, "theta": 0}
+        expired = super().greeks(contracts, market).assign(delta=contracts["delivered"])
         alive = terms.years > 0
-        columns = {name: np.where(alive, getattr(greeks, name), expired[name]) for name in expired}
+        columns = {
+            name: np.where(alive, getattr(greeks, name), expired[name]) for name in expired.columns
+        }
         return pd.DataFrame(columns, contracts.index)
 
     def problems(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
@@ -168,6 +171,11 @@ class Options(Product):
         symbol = terms["underlying"]
         fresh = as_days(market.lookup("price_date", symbol)) == as_days(market.date)
         return np.where(fresh, market.lookup("spot", symbol), np.nan)
+
+    def in_cash(self, terms: pd.DataFrame, market: MarketState) -> BoolArray:
+        """Whether exercise at expiry leaves no position behind."""
+        symbol = terms["underlying"]
+        return among(symbol, [s for s in symbol.unique() if market.catalog[s].kind == "index"])
 
     def usual_terms(self, terms: pd.DataFrame, market: MarketState) -> tuple[BoolArray, np.ndarray]:
         """Whether each option is American, and its multiplier, where no quote says."""
@@ -219,15 +227,16 @@ class Options(Product):
         for default in (quoted_column("multiplier", row, market), usual_multiplier):
             multiplier = np.where(np.isnan(multiplier), default, multiplier)
         fallback = first_problem(
-            (
-                as_days(terms["expiry"]) == as_days(market.date),
-                "expired today, and taken as exercised if in the money",
-            ),
             (listed & ~quoted, "without a usable mark, and valued from the smile"),
             (~listed & ~rolling, "not in the day's chain, and valued from the surface"),
         )
         if basis.fallback is not None:
             fallback = np.where(basis.fallback != "", basis.fallback, fallback)
+        delivered = np.zeros(len(terms))
+        if (expired := years <= 0).any():
+            fallback[expired] = "expired today, and taken as exercised if in the money"
+            exercised = (priced.intrinsic[expired] > 0) & ~self.in_cash(terms[expired], market)
+            delivered[expired] = np.where(priced.is_call[expired], 1, -1) * exercised
         named = np.where(rolling, terms["underlying"].to_numpy(object), root)
         bid, ask = (quoted_column(side, row, market) for side in ("bid", "ask"))
         return with_columns(
@@ -235,6 +244,7 @@ class Options(Product):
             contract=option_symbols(named, terms["expiry"], strike, terms["right"]),
             factor=basis.factor,
             vol=vol,
+            delivered=delivered,
             mark=mark,
             multiplier=multiplier,
             value=mark * multiplier,
@@ -264,6 +274,18 @@ class Options(Product):
         if quoted.any():
             worth[quoted] = self.marked(after_split[quoted], then)["mark"].to_numpy()
         return np.asarray(worth * shares)
+
+    def _delivered_gain(
+        self, contracts: pd.DataFrame, today: MarketState, later: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        """What today's exercise left behind is in the margin, and so belongs in the P&L."""
+        terms, symbol = contracts[TERMS], contracts["underlying"]
+        gain = np.where(
+            contracts["factor"] == symbol,
+            contracts["spot"] * (feeds.growth(symbol, today, later) - 1),
+            self.closes(terms, later) - self.closes(terms, today),
+        )
+        return np.asarray(contracts["delivered"].to_numpy() * gain)
 
 
 def among(column: pd.Series, values: list[str] | frozenset[str]) -> BoolArray:
@@ -296,16 +318,6 @@ def option_terms(valued: pd.DataFrame, market: MarketState) -> OptionTerms:
         dividend_years=dividend_years,
         dividend_amounts=dividend_amounts,
     )
-
-
-def _delivered(contracts: pd.DataFrame, terms: OptionTerms, market: MarketState) -> Float64Array:
-    """Units of the underlying that today's exercise brings. An index settles in cash."""
-    delivered = np.zeros(len(terms))
-    if (rows := np.flatnonzero((terms.years <= 0) & (terms.intrinsic > 0))).size:
-        symbols = contracts["underlying"].iloc[rows]
-        in_cash = [name for name in symbols.unique() if market.catalog[name].kind == "index"]
-        delivered[rows] = np.where(terms.is_call[rows], 1, -1) * ~among(symbols, in_cash)
-    return delivered
 
 
 def _with_expiries(terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:

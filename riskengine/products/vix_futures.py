@@ -12,7 +12,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.instruments.calendar import as_days
 from riskengine.instruments.futures import VIX_ROOTS, VX
 from riskengine.products.curves import point_weights
-from riskengine.products.futures import Futures, settled_contracts
+from riskengine.products.futures import SETTLED, Futures, settled_contracts
 from riskengine.products.moves import Scenarios
 from riskengine.products.product import Changes, Factors, first_problem
 from riskengine.products.vix_curve import (
@@ -58,7 +58,7 @@ class VixFutures(Futures):
         days = (expiry - as_days(market.date)).astype(np.float64)
         settled_on = market.settlements(VIX_ROOTS)[2]
         problem = first_problem(
-            (days == 0, "it settled at today's open"),
+            (days == 0, SETTLED),
             (days > curve.days[-1] + FURTHEST_DAYS, "it expires far beyond the last settlement"),
         )
         fallback = first_problem(
@@ -86,7 +86,11 @@ class VixFutures(Futures):
         expiry, gain = expiry[alive], past.last(later.date, expiry[alive]) - price[alive]
         wanted = as_days(contracts["expiry"])
         weights = point_weights(expiry.astype(np.int64), wanted.astype(np.int64))
-        return np.asarray(np.where(weights > 0, weights * gain, 0).sum(axis=1))
+        gains = np.where(weights > 0, weights * gain, 0).sum(axis=1)
+        # The eve's price serves a blend's small share, but would hide a contract's own last move.
+        ended = expiry[expiry <= as_days(later.date)]
+        unsettled = ended[np.isnan(past.of(ended, ended))]
+        return np.asarray(np.where(np.isin(wanted, unsettled), np.nan, gains))
 
     def listed(self, market: MarketState) -> pd.DataFrame:
         settled = settled_contracts(list(VIX_ROOTS), market).drop_duplicates("contract_month")

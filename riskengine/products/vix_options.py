@@ -16,6 +16,7 @@ from riskengine.products.moves import Scenarios
 from riskengine.products.options import Basis, OptionPricer, Options, option_terms, quoted_column
 from riskengine.products.product import Changes, Factors, first_problem
 from riskengine.products.vix_curve import MATURITIES, MONTH, VixCurve, quoted_curve, settled_curve
+from riskengine.products.vix_futures import VixFutures
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,9 @@ class VixOptions(Options):
         forward, own = curve.at(days), np.isin(days, curve.days)
         if quoted and (by_parity := np.isin(days, quoted.days)).any():
             forward[by_parity], own[by_parity] = quoted.at(days[by_parity]), True
+        if (expired := days == 0).any():
+            # The curve starts at the next contract, which is not what these settled on.
+            forward[expired] = self.closes(terms[expired], market)
         smile = market.surfaces.smile_at(np.full(len(terms), "VIX"), years)[0]
         fallback = first_problem((~own, "on a forward taken from other expiries"))
         return Basis(VIX_FORWARDS, forward, smile, market.curve.at(years), fallback)
@@ -90,6 +94,12 @@ class VixOptions(Options):
     def pricer(self, contracts: pd.DataFrame, market: MarketState) -> VixOptionPricer:
         options = OptionPricer.of(contracts, market)
         return VixOptionPricer(options, _curve(market), _days(contracts, market))
+
+    def _worth(
+        self, terms: pd.DataFrame, today: MarketState, then: MarketState, feeds: Feeds
+    ) -> Float64Array:
+        """On an expiry day, a series' first month may already be the next contract."""
+        return super()._worth(terms, today, VixFutures().with_history(then, feeds), feeds)
 
     def add_factors(self, factors: Factors, market: MarketState, feeds: Feeds) -> Factors:
         if "VIX" not in market.quoted:
