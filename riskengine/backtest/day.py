@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import BoolArray, Float64Array
-from riskengine.backtest.hedging import hedged_book, pnl_parts
+from riskengine.backtest.hedging import hedged_book, pnl_parts, unhedged
 from riskengine.calibration.feeds import Feeds
 from riskengine.calibration.market_state import MarketState
 from riskengine.errors import InputError
@@ -49,15 +49,17 @@ def replay_date(
     reasons = _reasons(book, gains, today, later)
     gains = np.nan_to_num(gains)
     outcome = {"pnl": book.by_account(book.units * gains[book.contract])}
+    notices: set[Notice] = set().union(*account_fallbacks(book, model))
     if hedge:
         outcome |= pnl_parts(book, gains, today, later, feeds)
+        notices |= unhedged(book, today)
 
     unpriced = np.array([account in book.unpriced for account in book.accounts])
     columns: dict[str, Any] = {"account": book.accounts}
     columns |= {name: np.where(unpriced, np.nan, v) for name, v in _margins(book, model).items()}
     columns |= {name: np.where(reasons != "", np.nan, v) for name, v in outcome.items()}
     columns |= {"earnings": _reporting(book, model, feeds), "problem": reasons}
-    return pd.DataFrame(columns), set().union(*account_fallbacks(book, model))
+    return pd.DataFrame(columns), notices
 
 
 def _margins(book: Book, model: RiskModel) -> dict[str, Float64Array]:
@@ -122,4 +124,4 @@ def _reporting(book: Book, model: RiskModel, feeds: Feeds) -> BoolArray:
     names, name = np.unique(book.contracts["underlying"].to_numpy(dtype=str), return_inverse=True)
     today, horizon = np.datetime64(model.date, "D"), np.datetime64(model.horizon_date, "D")
     ahead = feeds.reports.ahead(today, horizon, names)[name][book.contract]
-    return np.asarray(book.by_account(ahead * np.abs(book.quantity)) > 0)
+    return np.asarray(book.by_account(np.where(ahead, np.abs(book.quantity), 0.0)) > 0)

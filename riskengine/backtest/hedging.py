@@ -9,6 +9,7 @@ from riskengine.calibration.market_state import MarketState
 from riskengine.margin.book import Book, build_book
 from riskengine.market.schema import conform
 from riskengine.model.risk_model import RiskModel
+from riskengine.notices import Notice
 from riskengine.products.product import TERMS
 from riskengine.products.registry import PRODUCTS, value_contracts
 
@@ -17,13 +18,19 @@ PNL_PARTS = [f"{name}_pnl" for name in (*GREEKS, "other")]
 
 
 def hedged_book(positions: pd.DataFrame, model: RiskModel) -> Book:
-    """The book, plus the shares that cancel each account's delta in each stock, fund or index."""
+    """The book, plus the shares that cancel each account's delta in each stock, fund or index.
+
+    Index futures and their options are hedged in the index.
+    """
     book = build_book(positions, model)
-    deltas = _greeks(book.contracts, model.market)["delta"].to_numpy()
+    contracts, factor = book.contracts, book.contracts["factor"]
+    size = _levels(contracts) / model.market.lookup("spot", factor)
+    deltas = _greeks(contracts, model.market)["delta"].to_numpy()
+    deltas = deltas * np.where(factor == contracts["underlying"], 1, size)
     shares = pd.DataFrame(
         {
             "account": np.array(book.accounts)[book.account],
-            "underlying": book.contracts["underlying"].to_numpy()[book.contract],
+            "underlying": factor.to_numpy()[book.contract],
             "quantity": -book.units * deltas[book.contract],
         }
     )
@@ -33,14 +40,21 @@ def hedged_book(positions: pd.DataFrame, model: RiskModel) -> Book:
     return build_book(pd.concat([positions, hedges], ignore_index=True), model)
 
 
+def unhedged(book: Book, market: MarketState) -> set[Notice]:
+    """For what has a delta and no one ticker to hedge it in: VIX contracts and adjusted options."""
+    others = book.contracts[~book.contracts["factor"].isin(market.underlyings.index)]
+    symbols = others["underlying"][_greeks(others, market)["delta"] != 0].unique()
+    message = "Some contracts on it move with no one stock, fund or index, and are not hedged."
+    return {Notice(symbol, "unhedged", message) for symbol in symbols}
+
+
 def pnl_parts(
     book: Book, gains: Float64Array, today: MarketState, later: MarketState, feeds: Feeds
 ) -> dict[str, Float64Array]:
     """Each account's P&L by today's Greeks and the market's moves. ``gains`` is for one unit."""
     contracts = book.contracts
-    symbol, greeks = contracts["underlying"], _greeks(contracts, today)
-    spot = np.where(contracts["derivative"], today.lookup("spot", symbol), contracts["mark"])
-    move = spot * (feeds.growth(symbol, today, later) - 1)
+    greeks = _greeks(contracts, today)
+    move = _levels(contracts) * (feeds.growth(contracts["factor"], today, later) - 1)
     moves = [move, move**2 / 2, _vol_points(contracts, today, later, feeds)]
     moves.append(np.full(len(contracts), (later.date - today.date).days))
     # What the Greeks cannot account for is left to the last part, so the parts always add up.
@@ -50,6 +64,11 @@ def pnl_parts(
         name: book.by_account(book.units * part[book.contract])
         for name, part in zip(PNL_PARTS, every, strict=True)
     }
+
+
+def _levels(contracts: pd.DataFrame) -> Float64Array:
+    """The price to which each contract's delta and gamma refer."""
+    return np.asarray(contracts["exposure"] / contracts["multiplier"], dtype=float)
 
 
 def _greeks(contracts: pd.DataFrame, market: MarketState) -> pd.DataFrame:
