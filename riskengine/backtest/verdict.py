@@ -29,6 +29,8 @@ def explanation(tests: Significance, observations: int, breaches: int, margin_br
     if tests.breach_range is not None:
         low, high = tests.breach_range
         finding = _FINDINGS[verdict(tests, breaches)]
+        if tests.kupiec is not None and tests.kupiec.rejects and low <= breaches <= high:
+            finding = f"This count is at the edge of that range. {finding}"
         sentences.append(f"A right model has {low:,} to {high:,} breaches of VaR here. {finding}")
     if tests.z1 is not None and tests.z1.rejects:
         sentences.append("The losses beyond VaR were larger than ES foresaw.")

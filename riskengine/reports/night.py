@@ -56,10 +56,10 @@ def night_report(night: Night, *, simulated: bool = False) -> str:
 
 
 def _account(account: AccountMargin, change: float | None, fallbacks: np.ndarray) -> dict[str, Any]:
-    view: dict[str, Any] = {name: round(value, 2) for name, value in account.figures().items()}
+    view: dict[str, Any] = dict(account.figures())
     view |= {
         "account": account.account,
-        "change": None if change is None else round(change, 2),
+        "change": change,
         "unpriced": [(entry.symbol, entry.reason) for entry in account.unpriced],
         "wrong_way": [(f.group, round(f.value), round(f.loss)) for f in account.wrong_way or ()],
         # Steps between places in the index are shorter to write than the places.
