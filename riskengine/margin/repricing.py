@@ -130,11 +130,11 @@ def group_pnls(task: Task, scenarios: Scenarios) -> Iterator[GroupPnl]:
         first, last = np.searchsorted(task.contract, [runs[0].start, runs[-1].stop])
         account, slot = np.unique(task.account[first:last], return_inverse=True)
         contract, units = task.contract[first:last], task.units[first:last]
-        pnl = np.zeros((len(account), scenarios.count))
+        pnl, started = np.empty((len(account), scenarios.count)), np.zeros(len(account), bool)
         for run in runs:
             for start, changes in task.changes(run, scenarios):
                 held = slice(*np.searchsorted(contract, [start, start + len(changes.values)]))
                 order = _AS_DRAWN if changes.order is None else changes.order
                 rows = contract[held] - start
-                add_holdings(pnl, changes.values, order, rows, slot[held], units[held])
+                add_holdings(pnl, started, changes.values, order, rows, slot[held], units[held])
         yield GroupPnl(group, account, pnl)

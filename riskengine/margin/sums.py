@@ -6,7 +6,7 @@ Indices are unsigned where it matters: numba then leaves out its test for negati
 import numba
 import numpy as np
 
-from riskengine.arrays import Float32Array, Float64Array, IntArray
+from riskengine.arrays import BoolArray, Float32Array, Float64Array, IntArray
 
 # The scenarios are searched for their tail in this many interleaved lanes for each one in it.
 _LANES_A_LOSS = 5
@@ -15,6 +15,7 @@ _LANES_A_LOSS = 5
 @numba.njit(cache=True, nogil=True)
 def add_holdings(
     pnl: Float64Array,
+    started: BoolArray,
     changes: Float32Array,
     order: IntArray,
     row: IntArray,
@@ -23,7 +24,8 @@ def add_holdings(
 ) -> None:
     """``pnl[slot[h], order] += units[h] * changes[row[h]]`` for each holding ``h``.
 
-    An empty ``order`` leaves the columns as they are.
+    A row of ``pnl`` counts as zeros until it is marked ``started``, which spares clearing it. An
+    empty ``order`` leaves the columns as they are.
     """
     count = pnl.shape[1]
     place = np.empty(len(order), np.uint32)
@@ -32,22 +34,43 @@ def add_holdings(
     part = np.empty(count)
     # An account at a time, so that its sum stays in cache and is put in order only once.
     holdings = np.argsort(slot * len(changes) + row)
-    for i, h in enumerate(holdings):
-        change, weight = changes[row[h]], units[h]
-        if i == 0 or slot[holdings[i - 1]] != slot[h]:
+    first = 0
+    for last in range(1, len(holdings) + 1):
+        own = slot[holdings[first]]
+        if last < len(holdings) and slot[holdings[last]] == own:
+            continue
+        _weighted_sum(part, changes, row, units, holdings[first:last])
+        total = pnl[own]
+        if not len(order):
             for s in range(count):
-                part[s] = weight * change[s]
+                total[s] = total[s] + part[s] if started[own] else part[s]
+        elif started[own]:
+            for s in range(count):
+                total[s] += part[place[s]]
         else:
             for s in range(count):
-                part[s] += weight * change[s]
-        if i + 1 == len(holdings) or slot[holdings[i + 1]] != slot[h]:
-            total = pnl[slot[h]]
-            if len(order):
-                for s in range(count):
-                    total[s] += part[place[s]]
-            else:
-                for s in range(count):
-                    total[s] += part[s]
+                total[s] = part[place[s]]
+        started[own], first = True, last
+
+
+@numba.njit(cache=True, nogil=True)
+def _weighted_sum(
+    total: Float64Array, changes: Float32Array, row: IntArray, units: Float64Array, some: IntArray
+) -> None:
+    """Four holdings to a pass over ``total``, with no weight on those that pad the last four."""
+    for i in range(0, len(some), 4):
+        last = len(some) - 1
+        h0, h1 = some[i], some[min(i + 1, last)]
+        h2, h3 = some[min(i + 2, last)], some[min(i + 3, last)]
+        a, b, c, d = changes[row[h0]], changes[row[h1]], changes[row[h2]], changes[row[h3]]
+        wa, wb = units[h0], units[h1] * (i + 1 <= last)
+        wc, wd = units[h2] * (i + 2 <= last), units[h3] * (i + 3 <= last)
+        if i == 0:
+            for s in range(len(total)):
+                total[s] = (wa * a[s] + wb * b[s]) + (wc * c[s] + wd * d[s])
+        else:
+            for s in range(len(total)):
+                total[s] += (wa * a[s] + wb * b[s]) + (wc * c[s] + wd * d[s])
 
 
 @numba.njit(cache=True, nogil=True)

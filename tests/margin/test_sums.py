@@ -27,9 +27,12 @@ def test_holdings_sum_like_a_matrix_product(ordered):
     changes, order = rng.standard_normal((6, 101), np.float32), rng.permutation(101)
     units = rng.standard_normal((3, 6)) * (rng.random((3, 6)) < 0.6)
     row, slot = map(np.ascontiguousarray, np.nonzero(units.T))
-    pnl = np.ones((3, 101))
-    add_holdings(pnl, changes, order if ordered else order[:0], row, slot, units[slot, row])
-    assert (pnl[:, order] if ordered else pnl) == pytest.approx(1 + units @ changes)
+    pnl, started = np.array([1, np.nan, 1])[:, None].repeat(101, 1), np.array([True, False, True])
+    add_holdings(
+        pnl, started, changes, order if ordered else order[:0], row, slot, units[slot, row]
+    )
+    assert (pnl[:, order] if ordered else pnl) == pytest.approx([[1], [0], [1]] + units @ changes)
+    assert started.all()
 
 
 def test_a_common_fallback_is_folded_and_still_names_every_underlying(model, monkeypatch):
