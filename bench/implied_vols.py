@@ -37,7 +37,6 @@ def quotes(count: int, american: bool) -> tuple[OptionTerms, Float64Array, Float
 def european(count: int) -> list[Result]:
     from fast_vollib.backends.numba_backend import implied_volatility
 
-    numba.set_num_threads(1)
     terms, vol, prices = quotes(count, american=False)
     flags = np.where(terms.is_call, "c", "p")
     inputs = (prices, terms.spot, terms.strike, terms.years, terms.rate, flags, terms.carry)
@@ -45,7 +44,12 @@ def european(count: int) -> list[Result]:
         lambda: implied_vol(replace(terms), prices)[0],
         lambda: implied_volatility("black_scholes_merton", *inputs),
     )
-    ours, peer = (1e9 * t / len(vol) for t in best_times(*solvers, clock=time.process_time))
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        ours, peer = (1e9 * t / len(vol) for t in best_times(*solvers, clock=time.process_time))
+    finally:  # later benchmarks in this process time their baseline on every core
+        numba.set_num_threads(threads)
     error, peer_error = (float(np.abs(solve() - vol).max()) for solve in solvers)
     return [
         speed_up("European implied vols, over fast-vollib", ours, peer, 3, "ns a quote"),

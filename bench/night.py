@@ -16,6 +16,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
+import numba
+
 import riskengine
 from bench.chains import simulated_chain
 from bench.market import Size, build
@@ -116,7 +118,8 @@ def measure(work: Path) -> list[Result]:
         detail = f"{large.seconds:.1f} against {tenth.seconds:.1f} s"
         return Result(name, large.seconds / tenth.seconds, 12, detail=detail, at_most=True)
 
-    detail = f"{full.seconds:.1f} s against {baseline:.0f} s for 10 billion valuations"
+    threads = numba.get_num_threads()
+    detail = f"{full.seconds:.1f} against {baseline:.0f} s for 1e10 valuations; threads: {threads}"
     return [
         Result("The whole night", full.seconds / baseline, 0.5, "of baseline", detail, True),
         Result("The whole night, peak memory", full.gigabytes, 4, "GB", at_most=True),
