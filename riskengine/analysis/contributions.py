@@ -60,7 +60,7 @@ class Tails:
 
     def charged(self, part: Part) -> Float64Array:
         """A group's part of each of ``CHARGES``."""
-        return self.mix @ [-part.pnl[own].mean() for own in self.of_group(part)]
+        return np.asarray(self.mix @ [-part.pnl[own].mean() for own in self.of_group(part)])
 
 
 def tail(pnl: Float64Array | Float32Array, confidence: float) -> IntArray:

@@ -109,7 +109,7 @@ def _largest_held(book: Book, risky: np.ndarray, model: RiskModel) -> pd.DataFra
     net = np.bincount(book.contract, book.quantity, len(contracts))
     stake = np.abs(net * contracts["exposure"].to_numpy()) * (risky & listed.to_numpy())
     largest = np.argsort(-stake, kind="stable")[:_HELD]
-    return contracts[TERMS].iloc[largest[stake[largest] > 0]].assign(multiplier=np.nan)
+    return contracts[TERMS].take(largest[stake[largest] > 0]).assign(multiplier=np.nan)
 
 
 def _with_costs(contracts: pd.DataFrame, model: RiskModel) -> pd.DataFrame:

@@ -131,7 +131,7 @@ def polished(
                 if (tried := objective(trial)) < score:
                     best, score = trial, tried
                     break
-    for i in np.flatnonzero(best):
+    for i in np.flatnonzero(best).tolist():
         trial = np.where(np.arange(len(best)) == i, 0.0, best)
         if (tried := objective(trial)) < score + _LEAST_GAIN * scores[0]:
             best, score = trial, tried

@@ -17,7 +17,8 @@ from riskengine.errors import InputError
 from riskengine.market.schema import conform
 from riskengine.model.risk_model import RiskModel
 
-MAX_TRADES, MOST_TRADES = 3, 8
+MAX_TRADES = 3
+MOST_TRADES = 8
 COST_WEIGHT = 10.0
 
 

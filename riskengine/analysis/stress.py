@@ -15,8 +15,8 @@ from riskengine.margin.tims_grid import LARGEST_FALL, follows_volatility
 from riskengine.model.risk_model import RiskModel
 from riskengine.products.moves import Draws
 
-PRICES = (-0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2)
-VOLS = (-0.25, 0.0, 0.25, 0.5, 1.0)
+PRICES: tuple[float, ...] = (-0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2)
+VOLS: tuple[float, ...] = (-0.25, 0.0, 0.25, 0.5, 1.0)
 MOST_STEPS = 51
 LARGEST_RISE = 10.0
 

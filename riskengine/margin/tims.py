@@ -26,7 +26,8 @@ def tims_contributions(book: Book, settings: TimsSettings) -> Float64Array:
     account, name = np.divmod(classes, len(names))
     changes: Float64Array = book.contracts[STEP_COLUMNS].to_numpy(dtype=np.float64)
     units = book.units
-    pnl = np.stack([np.bincount(held, units * step[book.contract]) for step in changes.T], axis=1)
+    steps = [np.bincount(held, units * step[book.contract]) for step in changes.T]
+    pnl = np.stack(steps, axis=1, dtype=np.float64)
 
     group_of = {index: i for i, group in enumerate(settings.groups) for index in group.indices}
     group = np.array([group_of.get(index, -1) for index in names])[name]

@@ -31,7 +31,7 @@ def surface_views(model: RiskModel, groups: list[str]) -> list[dict[str, Any]]:
     slices = surfaces.slices.groupby("underlying", observed=True).indices
     smiles = _smiles(surfaces, [_drawn(surfaces.slices, slices[name]) for name in names])
     terms = _term_structures(surfaces, names)
-    views = []
+    views: list[dict[Any, Any]] = []
     for name, own, term in zip(names, smiles, terms, strict=True):
         row = surfaces.underlyings.index.get_loc(name)
         vols = (100 * surfaces.pivots[row]).round(2)
