@@ -105,8 +105,10 @@ def baseline_seconds(valuations: float) -> float:
 
 def measure(work: Path) -> list[Result]:
     timed_night(work, TENTH)  # compiles the kernels, if this install has not yet
-    tenth, few_names, full = (timed_night(work, size) for size in (TENTH, FEW_NAMES, FULL))
-    baseline = baseline_seconds(1e10)
+    tenth, few_names = (timed_night(work, size) for size in (TENTH, FEW_NAMES))
+    # A shared machine's speed drifts, so the night must beat the quicker of two baselines.
+    before, full = baseline_seconds(1e10), timed_night(work, FULL)
+    baseline = min(before, baseline_seconds(1e10))
     print("Stages of the whole night, in seconds:")
     for stage, seconds in full.stages.items():
         print(f"  {stage:<32} {seconds:5.1f}")
