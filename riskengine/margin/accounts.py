@@ -79,7 +79,7 @@ def margin_result(
     collateral = book.by_account(values * book.collateral)
     fallbacks = account_fallbacks(book, source)
     if source.settings.liquidation.charge:
-        costs, assumed = liquidation_costs(book, source.settings)
+        costs, assumed = liquidation_costs(book, source.date, source.settings)
         figures = [own | {"liquidation": c} for own, c in zip(figures, costs.tolist(), strict=True)]
         fallbacks = [(*more, *own) for more, own in zip(assumed, fallbacks, strict=True)]
     accounts = (

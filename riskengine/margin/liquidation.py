@@ -1,9 +1,12 @@
 """What it would cost to close each account: spreads, and size against volume or open interest."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Float64Array
+from riskengine.instruments.calendar import as_days
 from riskengine.margin.book import Book
 from riskengine.notices import Notice
 from riskengine.settings import Settings
@@ -15,7 +18,7 @@ _MOST_IMPACT = 10.0
 
 
 def liquidation_costs(
-    book: Book, settings: Settings
+    book: Book, date: dt.date, settings: Settings
 ) -> tuple[Float64Array, list[tuple[Notice, ...]]]:
     """Each account's cost in dollars, and a notice if it rests on assumed spreads.
 
@@ -32,7 +35,8 @@ def liquidation_costs(
     own = contracts.iloc[held.contract[first]]
     mark, multiplier, quoted = (own[c].to_numpy() for c in ("mark", "multiplier", "spread"))
 
-    is_option = (own["right"] != "").to_numpy()
+    # One that expired today has become what it delivers.
+    is_option = (own["right"] != "").to_numpy() & (as_days(own["expiry"]) != as_days(date))
     notional = own["exposure"].to_numpy() / multiplier
     assumed = np.where(is_option, rules.option_spread * mark, rules.spread * notional)
     volume = np.fmax(own["volume"].to_numpy(), rules.turnover * own["open_interest"].to_numpy())

@@ -238,7 +238,10 @@ class Options(Product):
             exercised = (priced.intrinsic[expired] > 0) & ~self.in_cash(terms[expired], market)
             delivered[expired] = np.where(priced.is_call[expired], 1, -1) * exercised
         named = np.where(rolling, terms["underlying"].to_numpy(object), root)
-        bid, ask = (quoted_column(side, row, market) for side in ("bid", "ask"))
+        # An expired option is not traded out of: only what it delivers is, which has no quote here.
+        trading = np.where(expired, -1, row)
+        bid, ask = (quoted_column(side, trading, market) for side in ("bid", "ask"))
+        spread = np.where((ask > 0) & (ask >= bid), ask - bid, np.nan)
         return with_columns(
             valued,
             contract=option_symbols(named, terms["expiry"], strike, terms["right"]),
@@ -249,9 +252,9 @@ class Options(Product):
             multiplier=multiplier,
             value=mark * multiplier,
             exposure=basis.spot * multiplier,
-            spread=np.where((ask > 0) & (ask >= bid), ask - bid, np.nan),
-            volume=quoted_column("volume", row, market),
-            open_interest=quoted_column("open_interest", row, market),
+            spread=np.where(expired & (delivered == 0), 0.0, spread),
+            volume=quoted_column("volume", trading, market),
+            open_interest=quoted_column("open_interest", trading, market),
             problem="",
             fallback=fallback,
         )

@@ -8,7 +8,7 @@ import pytest
 import riskengine
 from riskengine.margin import tally
 from tests import linked_markets as linked
-from tests.markets import book
+from tests.markets import DATE, book
 
 PUT = "SPY260618P00475000"
 
@@ -65,6 +65,23 @@ def test_liquidation_is_apart_from_the_charges_and_off_by_default():
         assert after.excess == pytest.approx(before.excess - after.liquidation)
         assumed = "assumed-spread" in {notice.kind for notice in after.fallbacks}
         assert assumed == (after.account == "stock")
+
+
+def test_an_option_that_expired_today_costs_only_what_it_delivers():
+    chains = linked.tables()["chains"]
+    june = chains[(chains["root"] == "AAA") & (chains["expiry"] == pd.Timestamp("2026-06-18"))]
+    last_quotes = june.assign(expiry=pd.Timestamp(DATE), bid=0.0, ask=5.0)
+    model = linked.model_of(None, charging().settings, chains=pd.concat([chains, last_quotes]))
+    held = book(
+        assigned={"AAA260304P00110000": -1000},
+        shares={"AAA": 100_000},
+        worthless={"AAA260304P00090000": -1000},
+        cash={"SPX260304P09000000": -10},
+    )
+    result = riskengine.compute_margin(held, model)
+    assert result.complete
+    assert result["assigned"].liquidation == pytest.approx(result["shares"].liquidation)
+    assert result["worthless"].liquidation == result["cash"].liquidation == 0
 
 
 def test_a_what_if_trade_changes_the_cost_of_liquidation():
