@@ -26,7 +26,7 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         date=_DATE,
         symbol=_TICKER,
         close="close_price closing_price close/last px_last last price",
-        adjusted_close="adj_close close_adjusted",
+        adjusted_close="adj_close close_adjusted close_adj adjusted adj_price adjusted_price",
         raw="",
     ),
     "chains": _names(
@@ -76,7 +76,11 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         month="",
         settlement="settle settlement_price close price",
     ),
-    "earnings": _names(symbol=_TICKER, date="earnings_date report_date", time="timing when hour"),
+    "earnings": _names(
+        symbol=_TICKER,
+        date="earnings_date report_date",
+        time="timing when hour report_time earnings_time time_of_day time_of_the_day",
+    ),
     "instruments": _names(
         symbol="ticker",
         kind="type",
@@ -92,7 +96,9 @@ HEADINGS: dict[str, dict[str, tuple[str, ...]]] = {
         deliverable="",
     ),
     "positions": _names(
-        account="account_id account_number account_no account_name acct portfolio book",
+        account="account_id account_number account_no account_name acct portfolio book "
+        "account_code account_num acct_id acct_no acct_num acct_number acct_name portfolio_id "
+        "portfolio_code portfolio_name client_id client client_name customer_id customer",
         symbol=f"option_symbol occ_symbol {_TICKER} instrument security contract",
         quantity="qty position shares contracts units net_quantity",
         notional="",

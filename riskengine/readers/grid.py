@@ -182,6 +182,10 @@ class Grid:
             more = f" ({others:,} more in this column)" if others else ""
             raise self.origin.error(f"{subject} {cause}{more}", int(self.rows[first]), cells.label)
 
+    def note_meaning(self, cells: Cells, meaning: str) -> None:
+        """Say how a column is read whose heading does not tell."""
+        self.origin.notice("column-by-content", f"column {cells.label} is read as {meaning}")
+
     def records(self) -> Iterator[Record]:
         """Row by row, as text: for statements that are not one table, and are never long."""
         texts = zip(*(cells.to_list() for cells in self.columns), strict=True)

@@ -3,72 +3,90 @@
 Passing over one would read a short as a long, or an option as its stock.
 """
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 
 from riskengine.instruments.symbols import symbol_fields
 from riskengine.readers.cells import Cells
 from riskengine.readers.grid import Grid, key
+from riskengine.readers.hidden_shorts import Found, with_shorts
+from riskengine.readers.netting import snapshot_dates
+from riskengine.readers.numbers import cell_numbers
 
-Found = dict[str, Cells | None]
-
-_SHORT, _SIDE = r"^(short|sell|sold)$", r"^(long|buy|bought|short|sell|sold|-*)$"
 _OPTION_LIKE = r"[0-9] ?[CP](ALL|UT)?\b|[0-9 ][CP][0-9]"
 _NAMES_THE_HOLDING = ("contract", "instrument", "security", "description", "name", "option")
+_TERMS = {
+    "strike": "(option)?strike(pr[a-z]*)?",
+    "expiry": "(option)?exp(iry|iration|ire)?(dt|date)?",
+}
 
 
 def with_hidden_terms(grid: Grid, found: Found) -> Found:
     """``found`` has the columns known by their headings; this adds those known by their cells."""
     known = {id(cells) for name, cells in found.items() if name != "type"}
-    spare = [cells for cells in grid.columns if cells.is_text and id(cells) not in known]
-    found = dict(found)
+    spare = [cells for cells in grid.columns if id(cells) not in known]
+    found = dict(with_shorts(grid, _with_contracts(grid, found), spare))
     for cells in spare:
-        if not found["side"] and _holds_sides(cells) and not _is_signed(found):
-            found["side"] = _taken(grid, cells, "the side, long or short")
-        if cells is found["type"] or found["right"]:
+        for name, heading in _TERMS.items():
+            if not found[name] and re.fullmatch(heading, key(cells.label)):
+                found[name] = _taken(grid, cells, f"the {name}")
+    for cells in spare:
+        if not cells.is_text or cells is found["type"] or found["right"]:
             continue
         if _holds_rights(cells):
             found["right"] = _taken(grid, cells, "the right, call or put")
         elif (symbols := found["symbol"]) and not found["strike"]:
             found["symbol"] = _with_options(grid, symbols, cells)
-    return found
+    if not (found["type"] and found["type"].matches(r"^(c|p|calls?|puts?)$").any()):
+        found["type"] = next(filter(_names_derivatives, spare), found["type"])
+    holding = (found[name] for name in ("account", "symbol", "expiry", "strike", "right"))
+    return found | {"date": found["date"] or snapshot_dates(grid, *holding)}
 
 
-def refuse_account_sections(whole: Grid, holdings: Grid) -> None:
-    """Without a column of accounts, those named on rows of their own would be netted as one."""
-    if len(holdings):
-        first = whole.columns[0]
-        between = (whole.rows > holdings.rows[0]) & (whole.rows < holdings.rows[-1])
-        named = first.matches(r"^(account|acct|portfolio)\b") & ~first.matches("total")
-        if (named := named & between).any():
-            cause = "seems to start another account; name each row's in a column account"
-            whole.refuse(named & ~np.isin(whole.rows, holdings.rows), first, cause)
+def _with_contracts(grid: Grid, found: Found) -> Found:
+    """Beside ``Shares``, a column ``Contracts`` sizes the options."""
+    shares, is_mapped = found["quantity"], "quantity" in _mapped(grid)
+    if is_mapped or not shares or key(shares.label) != "shares" or "contracts" not in grid:
+        return found
+    cells = _taken(grid, grid["contracts"], "the quantity, where there are no shares")
+    stated, contracts = cell_numbers(grid, shares), cell_numbers(grid, cells)
+    has_contracts = np.abs(contracts) > 0
+    cause = (
+        f"stands beside a number in column {shares.label}; say which is held "
+        "with quantity in the setting reading.columns.positions"
+    )
+    grid.refuse(has_contracts & (np.abs(stated) > 0), cells, cause)
+    sizes = np.where(has_contracts | np.isnan(stated), contracts, stated)
+    return found | {"quantity": Cells(shares.label, sizes)}
 
 
-def _holds_sides(cells: Cells) -> bool:
-    return bool(cells.matches(_SHORT).any() and cells.matches(_SIDE).all())
+def _mapped(grid: Grid) -> Mapping[str, str]:
+    return grid.origin.reading.columns.get("positions", {})
 
 
-def _is_signed(found: Found) -> bool:
-    sizes = (cells for cells in (found["quantity"], found["notional"]) if cells)
-    return any(cells.as_text().matches("[-(\u2212\u2013]").any() for cells in sizes)
+def _names_derivatives(cells: Cells) -> bool:
+    """ES and CL are stocks too, so only a column of types tells their futures from them."""
+    is_type = re.search("type|class|category|product|instrument", key(cells.label))
+    return bool(is_type and cells.matches(r"^(\w+ )?(opt|options?|fut|futures?|fop)$").any())
 
 
 def _holds_rights(cells: Cells) -> bool:
     """A lone C may be a ticker or a grade, so letters count only under a telling heading."""
-    telling = any(word in key(cells.label) for word in ("put", "call", "right", "opt"))
+    telling = re.search("put|call|right|opt|^(pc|cp)(ind|flag|code|$)", key(cells.label))
     stated = cells.matches("^(c|p|calls?|puts?)$" if telling else "^(calls?|puts?)$")
     return bool(stated.any() and cells.matches("^(c|p|calls?|puts?|n/?a|-*)$").all())
 
 
 def _taken(grid: Grid, cells: Cells, meaning: str) -> Cells:
-    grid.origin.notice("column-by-content", f"column {cells.label} is read as {meaning}")
+    grid.note_meaning(cells, meaning)
     return cells
 
 
 def _with_options(grid: Grid, symbols: Cells, others: Cells) -> Cells:
     """The symbols, with an option from ``others`` where they give only its underlying."""
-    is_mapped = "symbol" in grid.origin.reading.columns.get("positions", {})
-    if is_mapped or not others.matches(_OPTION_LIKE).any():
+    if "symbol" in _mapped(grid) or not others.matches(_OPTION_LIKE).any():
         return symbols
     text = symbols.as_text(distinct=False)
     own, other = (symbol_fields(cells.values, None, cells.codes) for cells in (text, others))

@@ -28,6 +28,8 @@ _BEFORE = re.compile(r"bmo|am|bef.*|pre.*|dur.*|dmh|dmt|morning|time-pre-market"
 _AFTER = re.compile(r"amc|pm|aft.*|post.*|evening|time-after-hours")
 _UNTIMED = re.compile(NO_VALUE + "|tas|tbd|tba|tns|unknown|unconfirmed|.*not.supplied")
 _CLOSING_HOUR = 16
+_MOST_YEARS = 60  # a curve that goes beyond this is counted in days
+_OR_MAP = ", or map your column in the setting reading.columns"
 
 
 def quote_dates(grid: Grid, hint: str = "") -> DateArray:
@@ -35,7 +37,8 @@ def quote_dates(grid: Grid, hint: str = "") -> DateArray:
     if "date" in grid:
         return dates(grid, "date", required=True)
     if (given := grid.origin.reading.quote_date) is None:
-        raise grid.missing("date", remedy=f"give it with {option('quote_date', 'DATE')}{hint}")
+        remedy = f"give it with {option('quote_date', 'DATE')}{_OR_MAP}{hint}"
+        raise grid.missing("date", remedy=remedy)
     return np.full(len(grid), np.datetime64(given, "s"))
 
 
@@ -45,7 +48,8 @@ def named_tickers(
     """The column of tickers ``name``, or else the ticker that the user gave for the file."""
     if name not in grid:
         if not (given := grid.origin.reading.underlying):
-            raise grid.missing(name, remedy=f"give it with {option('underlying', 'TICKER')}")
+            remedy = f"give it with {option('underlying', 'TICKER')}{_OR_MAP}"
+            raise grid.missing(name, remedy=remedy)
         grid = grid.select(**{name: grid.constant(name, given)})
     return words.tickers(grid, name, spell)
 
@@ -89,7 +93,11 @@ def moneyness(grid: Grid) -> Float64Array:
 def days(grid: Grid, required: bool = False) -> Float64Array:
     if (cells := grid["days"] if required else grid.get("days")) is None:
         return np.full(len(grid), np.nan)
-    return cell_numbers(grid, _spelled_out(cells, tenor_days), "positive", required=required)
+    values = cell_numbers(grid, _spelled_out(cells, tenor_days), "positive", required=required)
+    if key(cells.label) in ("tenor", "term") and not (values > _MOST_YEARS).any():
+        cause = "may be years or months; write tenors such as 3M and 1Y, or head the column days"
+        grid.refuse((values < 7) & ~cells.matches("[a-z]"), cells, cause)
+    return values
 
 
 def closes(grid: Grid) -> Columns:

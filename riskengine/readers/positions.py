@@ -18,7 +18,11 @@ from riskengine.readers.numbers import fractions, numbers
 DEFAULT_ACCOUNT = "default"
 KINDS = ("stock", "option", "cash", "future", "future_option", "bond", "unknown")
 UNKNOWN_SYMBOL = "the symbol is not a ticker, option, future or CUSIP in any known spelling"
-_SIDES = words.spellings(long="long l buy b bought +", short="short s sell sold -1")
+_SIDES = (
+    words.spellings(long="long l buy b bought bto +", short="short s sell sold sto ss -1")
+    | {"buy to open": "long"}
+    | dict.fromkeys(["sell to open", "sell short", "short sell", "short sale"], "short")
+)
 _TERMS = ("expiry", "strike", "right", "days", "moneyness", "delta", "type")
 
 
@@ -140,9 +144,11 @@ def _apply_terms(grid: Grid, columns: Columns) -> None:
     )
     _set_problem(columns, is_option & kind.isin(["cash", "bond"]), "it cannot be a call or a put")
     if "type" in grid:
-        derivative = grid["type"].matches(r"^(opt|fut|fop|war|bond)|option")
+        derivative = grid["type"].matches(r"^(opt|fut|fop|war|bond)|option|future")
         cause = "its type says that it is no stock, but its symbol and terms do not say what it is"
         _set_problem(columns, derivative & (columns["kind"] == "stock"), cause)
+        is_cash = grid["type"].matches("^(cash|curr)") & grid["symbol"].matches("^(cash|usd)$")
+        _set_problem(columns, is_cash, "CASH and USD are tickers; write $USD for cash")
 
 
 def _stated_rights(grid: Grid) -> Any:

@@ -11,12 +11,11 @@ import pandas as pd
 from riskengine.errors import InputError
 from riskengine.market.schema import BLANK, TABLES, TEXT
 from riskengine.notices import Notice
-from riskengine.readers import columns, market_tables, words
+from riskengine.readers import columns, market_tables, netting, words
 from riskengine.readers.chains import chains
 from riskengine.readers.dates import dates
 from riskengine.readers.grid import Grid, Origin, Skipped
 from riskengine.readers.headers import Vocabulary
-from riskengine.readers.hidden_terms import refuse_account_sections
 from riskengine.readers.layouts import LAYOUTS, Layout
 from riskengine.readers.market_tables import Columns
 from riskengine.readers.numbers import numbers
@@ -73,9 +72,13 @@ def read_table(
         raise InputError(f"setting reading.columns.{'.'.join(fault[0])}: {fault[1]}")
     grid = read_grid(source, reading, _vocabulary(table, reading), name=name, table=table)
     origin = grid.origin
-    layout, grid = _under_our_names(without_empty_rows(grid), table)
+    whole = without_empty_rows(grid)
+    layout, grid = _under_our_names(whole, table)
     resolved = table == "positions" and "kind" in grid
     frame = _frame(table, (resolved_positions if resolved else _BUILDERS[table])(grid))
+    if table == "positions" and not origin.canonical:
+        netting.note_unused_owners(whole, grid)
+        netting.note_trade_dates(grid, frame)
     if frame.empty:
         origin.notice("empty-table", f"holds no {table}")
     return _finished(origin, frame, layout)
@@ -136,7 +139,7 @@ def _under_our_names(grid: Grid, table: str) -> tuple[str, Grid]:
     symbol_names = columns.headings(table, mapped).get("symbol", ())
     own = columns.own_columns(only_data(grid, symbol_names), table)
     if table == "positions" and "account" not in own:
-        refuse_account_sections(grid, own)
+        netting.refuse_account_sections(grid, own)
     return MAPPED_LAYOUT if is_mapped else OWN_LAYOUT, own
 
 

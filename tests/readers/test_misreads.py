@@ -25,6 +25,17 @@ def test_quotation_marks_in_a_name_are_kept(read, gap):
         "Symbol,Quantity,Position\nAA,2,Short\nBB,3,Long\n",
         "Symbol,Quantity,Type\nAA,2,Short\nBB,3,Long\n",
         "Symbol,Quantity,Way\nAA,2,SELL\nBB,3,BUY\n",
+        "Symbol,Quantity,Long Short Indicator\nAA,2,S\nBB,3,L\n",
+        "Symbol,Quantity,Is Short\nAA,2,TRUE\nBB,3,FALSE\n",
+        "Symbol,Quantity,Type\nAA,2,Short\nBB,3,Margin\n",
+        "Symbol,Quantity,Code\nAA,2,Sell to Open\nBB,3,Buy\n",
+        "Symbol,Quantity,Side\nAA,2,Sell Short\nBB,3,Buy to Open\n",
+        "Symbol,Long Qty,Short Qty\nAA,1,3\nBB,3,\n",
+        "Symbol,Long Qty,Short Qty\nAA,0,(2)\nBB,3,0\n",
+        "Symbol,Quantity,Short Qty\nAA,-2,2\nBB,3,0\n",
+        "Symbol,Shares,Contracts\nAA261218P00040000,0,-2\nBB,3,\n",
+        "Symbol,Description,Quantity,Market Value,Position Type\nAA,a,2,9,Short\nBB,b,3,9,Long\n",
+        "Symbol,Description,Quantity,Current Value,Position Type\nAA,a,2,9,Short\nBB,b,3,9,Long\n",
         "Symbol,Quantity,Strategy\nAA,-2,Long\nBB,3,Short\n",
         "Symbol,Description,Quantity,Market Value,Long/Short\nAA,a,2,9,short\nBB,b,3,9,long\n",
         "Symbol,Description,Quantity,Current Value,Direction\nAA,a,2,9,short\nBB,b,3,9,long\n",
@@ -37,8 +48,38 @@ def test_a_short_is_never_read_as_a_long(read, text):
 @pytest.mark.parametrize(
     "text",
     [
+        "Symbol,Quantity,Code\nAA,2,S\nBB,3,L\n",
+        "Symbol,Quantity,Code\nAA,2,S\nBB,3,B\n",
+        "Symbol,Quantity,Code\nAA,2,Short\nBB,3,Long\nCC,0,Flat\n",
+        "Symbol,Quantity,Short Quantity\nAA,0,2\nBB,3,0\n",
+        "Symbol,Shares,Contracts\nAA,200,-2\n",
+    ],
+)
+def test_what_may_be_a_short_is_not_guessed(refusal, text):
+    assert refusal("positions", text).row == 2
+
+
+@pytest.mark.parametrize(
+    "column", ["Term,Short,Long", "Type,S,S", "Cap,S,M", "Shares Short,900,800", "Is Short,N,N"]
+)
+def test_a_long_is_never_read_as_a_short(read, column):
+    text = "Symbol,Quantity,{}\nAA,2,{}\nBB,3,{}\n".format(*column.split(","))
+    reading = read("positions", text)
+    assert reading.frame["quantity"].tolist() == [2, 3] and not reading.notices
+
+
+def test_a_debit_does_not_silence_a_column_of_sides(read):
+    (notice,) = read("positions", "Symbol,Quantity,Way\nAA,2,Short\n$USD,-3,\n").notices
+    assert "column Way says short" in notice.message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
         "Underlying,Qty,Exp,Strike Px,Put or Call\nAA,1,2026-12-18,40,P\nBB,5,,,\n",
         "Underlying,Qty,Expiry,Strike,Flavour\nAA,1,2026-12-18,40,Put\nBB,5,,,\n",
+        "Symbol,Qty,Expiration Dt,Strike Prc,PC Ind\nAA,1,2026-12-18,40,P\nBB,5,,,\n",
+        "Symbol,Description,Qty,Market Value\nAA,AA 12/18/2026 40.00 P,1,9\nBB,BB INC,5,9\n",
         "Underlying,Contract,Qty\nAA,AA261218P00040000,1\nBB,,5\n",
         "Symbol,Description,Qty\nAA,AA 12/18/2026 40.00 P,1\nBB,BB INC CL C,5\n",
     ],
@@ -58,6 +99,42 @@ def test_an_option_in_a_column_of_unclear_meaning_needs_a_mapping(read, refusal)
     assert "reading.columns.positions" in str(refusal("positions", text))
     mapped = read("positions", text, columns={"positions": {"symbol": "Symbol"}})
     assert mapped.frame["kind"].tolist() == ["stock"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Qty,Product\nES,2,Future\nBB,5,Stock\n",
+        "Symbol,Qty,Type,Asset Category\nES,2,Margin,Index Futures\nBB,5,Margin,Stocks\n",
+        "Symbol,Qty,Type\nCASH,2000,Cash\nBB,5,Cash\n",
+    ],
+)
+def test_futures_and_cash_are_not_read_as_the_stocks_of_their_names(read, text):
+    assert read("positions", text).frame["kind"].tolist() == ["unknown", "stock"]
+
+
+@pytest.mark.parametrize("others", ["", ",Description,Market Value"])
+def test_accounts_under_other_headings_are_not_netted_unseen(read, others):
+    text = "{},Symbol,Quantity" + others + "\nA,AA,1\nB,AA,-1\n"
+    for heading in ("Acct No", "Account Code", "Portfolio Name", "Client"):
+        assert read("positions", text.format(heading)).frame["account"].tolist() == ["A", "B"]
+    (notice,) = read("positions", text.format("Fund")).notices
+    assert "column Fund is not used, so all rows are netted" in notice.message
+    assert not read("positions", text.format("% Of Account")).notices
+
+
+def test_positions_as_of_two_days_are_not_added_up(read, lines):
+    text = "As Of,Symbol,Quantity\n2026-07-30,AA,1\n2026-07-31,{},1\n"
+    assert lines(read("positions", text.format("AA")).frame, "date") == ["2026-07-30", "2026-07-31"]
+    assert read("positions", text.format("BB")).frame["date"].isna().all()
+
+
+def test_dates_of_purchases_do_not_close_holdings_unseen(read):
+    text = "Date,Symbol,Quantity\n2026-01-30,AA,1\n2026-07-31,{},1\n"
+    assert [n.kind for n in read("positions", text.format("BB")).notices] == ["dated-positions"]
+    assert not read("positions", text.format("AA")).notices
+    undated = read("positions", text.format("BB").replace("Date", "trade_date"))
+    assert undated.frame["date"].isna().all() and not undated.notices
 
 
 def test_accounts_in_sections_are_not_netted(read, refusal):
@@ -125,6 +202,27 @@ def test_fred_yields_and_yfinance_splits(read, lines):
     assert lines(fred.frame, "days rate") == ["91,0.043", "730,0.041"]
     text = "Date,Dividends,Stock Splits\n2020-08-07,0.2,0.0\n2020-08-31,0.0,4.0\n"
     assert lines(read("splits", text, underlying="AA").frame, "date ratio") == ["2020-08-31,4"]
+
+
+@pytest.mark.parametrize(
+    ("written", "rate"), [("0.05", 0.0005), ("4.3", 0.043), ("0.043", 0.043), ("4.3%", 0.043)]
+)
+def test_freds_yields_are_percentages_however_low(read, written, rate):
+    text = f"observation_date,DGS3MO\n2021-07-29,.\n2021-07-30,{written}\n"
+    assert read("rates", text).frame["rate"].tolist() == [rate]
+
+
+def test_tenors_in_years_are_not_read_as_days(read, refusal):
+    text = "date,{},rate\n2026-07-30,1,0.04\n2026-07-30,{},0.045\n"
+    assert "may be years" in str(refusal("rates", text.format("tenor", 10)))
+    for heading, last in (("days", 10), ("tenor", 365)):
+        assert read("rates", text.format(heading, last)).frame["days"].tolist() == [1, last]
+
+
+@pytest.mark.parametrize("heading", ["adjusted", "closeadj", "Adj Price"])
+def test_adjusted_closes_under_other_headings(read, lines, heading):
+    frame = read("closes", f"date,symbol,close,{heading}\n2026-07-30,AA,10,5\n").frame
+    assert lines(frame, "close adjusted_close") == ["10,5"]
 
 
 def test_inspect_sums_up_a_long_list_of_skipped_rows(cli, tmp_path):

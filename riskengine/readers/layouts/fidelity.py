@@ -1,6 +1,7 @@
 """Fidelity's portfolio positions. Its ``Type`` is that of the account, not of the security."""
 
 from riskengine.readers.grid import Grid
+from riskengine.readers.hidden_shorts import may_hide_shorts
 from riskengine.readers.layouts.layout import Layout
 from riskengine.readers.layouts.securities import CASH, identify
 from riskengine.readers.layouts.statement import OWN_HEADINGS, TERM_HEADINGS, Statement
@@ -30,4 +31,5 @@ LAYOUT = Layout(
     _read,
     "current_value symbol description quantity",
     unless=f"{OWN_HEADINGS} {TERM_HEADINGS}",
+    test=lambda grid: not may_hide_shorts(grid, "Quantity"),
 )

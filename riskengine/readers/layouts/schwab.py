@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 
 from riskengine.readers.grid import Grid
+from riskengine.readers.hidden_shorts import may_hide_shorts
 from riskengine.readers.layouts.layout import Layout
 from riskengine.readers.layouts.securities import CASH, identify, unknown
 from riskengine.readers.layouts.statement import OWN_HEADINGS, TERM_HEADINGS, Line, Statement
@@ -67,7 +68,8 @@ def _is_schwabs(grid: Grid) -> bool:
     """Its users may add columns of terms, and then only its title or its own headings tell."""
     if "Qty (Quantity)" in grid or Statement(grid).title(_ACCOUNT_TITLE):
         return True
-    return not any(heading in grid for heading in TERM_HEADINGS.split())
+    has_terms = any(heading in grid for heading in TERM_HEADINGS.split())
+    return not has_terms and not may_hide_shorts(grid, *_QUANTITY)
 
 
 LAYOUT = Layout(

@@ -65,7 +65,7 @@ def identify(
         return _bond(contract, symbol, description, is_stated=kind == "bond")
     if contract.kind == "stock" and re.fullmatch("[A-Z]{3}XX", contract.underlying):
         return CASH  # only money market funds have such tickers, and their shares are $1
-    if contract.kind == "unknown" or (kind == "option" and contract.kind == "stock"):
+    if contract.kind in ("unknown", "stock"):
         spelled = parse_symbol(description, near)
         contract = spelled if spelled.kind == "option" else contract
     if contract.kind == "unknown":

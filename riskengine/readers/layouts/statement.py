@@ -14,6 +14,7 @@ from riskengine.readers.columns import HEADINGS
 from riskengine.readers.dates import dates
 from riskengine.readers.grid import Grid, Origin, key
 from riskengine.readers.layouts.securities import Security, unknown
+from riskengine.readers.netting import AS_OF
 from riskengine.readers.numbers import NO_VALUE, cell_numbers
 from riskengine.readers.trimming import TOTAL
 
@@ -21,7 +22,7 @@ from riskengine.readers.trimming import TOTAL
 OWN_HEADINGS = "notional moneyness group collateral right"
 ACCOUNT = HEADINGS["positions"]["account"]
 # Some brokers' headings are so common that these, too, mark a table as its user's own.
-TERM_HEADINGS = " ".join(
+TERM_HEADINGS = f"{AS_OF} " + " ".join(
     heading
     for column in ("side", "expiry", "strike", "right", "date", "currency", "multiplier")
     for heading in HEADINGS["positions"][column]

@@ -117,8 +117,18 @@ def _tenor(cells: Cells) -> str:
     return f"{fred[1]} {fred[2] or 'Yr'}" if fred else cells.label
 
 
+def _is_freds_own(grid: Grid, columns: list[Cells]) -> bool:
+    """FRED gives percentages to two places, so its 0.05 is not 5%. A user's decimals have more."""
+    if any(_tenor(cells) == cells.label or cells.matches("%").any() for cells in columns):
+        return False
+    yields = np.concatenate([cell_numbers(grid, cells) for cells in columns])
+    return np.allclose(yields, yields.round(2), rtol=0, atol=1e-9, equal_nan=True)
+
+
 def _read_rates(grid: Grid) -> Grid:
     grid, date, columns = _series(grid)
+    if _is_freds_own(grid, columns) and grid.origin.reading.rate_unit is None:
+        grid.origin.reading = grid.origin.reading.model_copy(update={"rate_unit": "percent"})
     series = {
         _tenor(cells): {"rate": fractions(grid.select(rate=cells), "rate", "rate_unit")}
         for cells in columns

@@ -1,0 +1,105 @@
+"""The ways in which a table of positions marks a short, other than by a sign or a known heading."""
+
+import re
+
+import numpy as np
+
+from riskengine.arrays import BoolArray
+from riskengine.readers.cells import Cells
+from riskengine.readers.grid import Grid, key
+from riskengine.readers.numbers import cell_numbers
+
+Found = dict[str, Cells | None]
+
+_SHORT = r"(short|sell|sold|sell short|short sell|short sale|sell to open|sto)"
+_LONG = r"(long|buy|bought|buy to open|bto|cash|margin)"  # the last two are kinds of account
+_SIDE = f"^({_SHORT}|{_LONG}|[lbs]|-*)$"
+_SIZE = "(qty|quantity|pos|position|shares|contracts|units)s?"
+_OF_SIDES = "short|side|direction|sell|sign"
+_OF_TIME = "term|period|duration|horizon"  # tax lots, too, are long or short
+
+
+def with_shorts(grid: Grid, found: Found, spare: list[Cells]) -> Found:
+    """``found``, with a side or a signed quantity from the ``spare`` columns."""
+    if shorts := _sizes_of("short", spare):
+        return found | {"quantity": _net(grid, found["quantity"], _sizes_of("long", spare), shorts)}
+    for cells in () if found["side"] else spare:
+        if not (is_short := _marks_of_shorts(cells)).any():
+            continue
+        if (negative := _negative(grid, found["quantity"], found["notional"])).any():
+            if (is_short & ~negative).any():
+                grid.origin.notice(
+                    "unused-column",
+                    f"column {cells.label} says short beside a quantity with no minus sign, which "
+                    "counts as long; if it gives the side, head it side",
+                )
+            continue
+        if not _is_plainly_a_side(cells):
+            cause = (
+                "may mark a short, and the quantities have no sign; if it does, head the column "
+                "side and write long or short in it, and else remove the column"
+            )
+            grid.refuse(is_short, cells, cause)
+        grid.note_meaning(cells, "the side, long or short")
+        return found | {"side": Cells.of_texts(cells.label, np.where(is_short, "short", "long"))}
+    return found
+
+
+def may_hide_shorts(grid: Grid, *quantity: str) -> bool:
+    """Whether shorts are marked in a way that no broker uses, since brokers sign ``quantity``."""
+    if _negative(grid, grid.get(*quantity)).any():
+        return False
+    others = [cells for cells in grid.columns if key(cells.label) not in ("symbol", "description")]
+    return bool(_sizes_of("short", others)) or any(_marks_of_shorts(c).any() for c in others)
+
+
+def _negative(grid: Grid, *sizes: Cells | None) -> BoolArray:
+    """Rows with a minus sign. Cells are not parsed, since a statement's titles lie among them."""
+    negative = np.zeros(len(grid), bool)
+    for cells in filter(None, sizes):
+        negative |= cells.as_text().matches("[-(\u2212\u2013][$ ]*[0-9.]|[0-9]-$")
+    return negative
+
+
+def _sizes_of(side: str, columns: list[Cells]) -> Cells | None:
+    """A column such as ``Short Qty``. ``Shares Short`` is a stock's short interest."""
+    heading = f"{side}{_SIZE}|(qty|quantity){side}"
+    return next((cells for cells in columns if re.fullmatch(heading, key(cells.label))), None)
+
+
+def _net(grid: Grid, quantity: Cells | None, longs: Cells | None, shorts: Cells) -> Cells | None:
+    """Clearing firms list longs and shorts in two columns."""
+    short = np.abs(cell_numbers(grid, shorts))
+    if quantity and not _negative(grid, quantity).any():
+        cause = f"is not counted in column {quantity.label}, which has no sign; sign the shorts"
+        grid.refuse(short > 0, shorts, cause)
+    if quantity or not longs:
+        return quantity
+    long = cell_numbers(grid, longs, "not negative")
+    grid.note_meaning(longs, f"the quantity, less column {shorts.label}")
+    net = np.nan_to_num(long) - np.nan_to_num(short)
+    return Cells(longs.label, np.where(np.isnan(long) & np.isnan(short), np.nan, net))
+
+
+def _marks_of_shorts(cells: Cells) -> BoolArray:
+    """The rows on which a column of sides says short; none, if it is no such column."""
+    if _is_flag(cells):
+        return cells.as_text().matches("^(true|yes|y|x|1|s|short)$")
+    heading, is_side = key(cells.label), cells.matches(_SIDE)
+    if re.search(_OF_TIME, heading) or 2 * is_side.sum() <= len(is_side):
+        return np.zeros_like(is_side)
+    # A column of S alone says stock, more often than not.
+    is_paired = is_side.all() and cells.matches("^[lb]$").any()
+    has_letters = is_paired or re.search(_OF_SIDES, heading)
+    return cells.matches(f"^({_SHORT}|s)$" if has_letters else f"^{_SHORT}$")
+
+
+def _is_flag(cells: Cells) -> bool:
+    return bool(re.fullmatch("(is)?short(flag|sale|ind|indicator)?", key(cells.label)))
+
+
+def _is_plainly_a_side(cells: Cells) -> bool:
+    """B and S may be bond and stock, and L and S large and small."""
+    is_headed = re.search(_OF_SIDES, key(cells.label))
+    is_clear = is_headed or not cells.matches("^s$").any()
+    return _is_flag(cells) or bool(is_clear and cells.matches(_SIDE).all())
