@@ -23,6 +23,7 @@ from riskengine.margin.tims_grid import GRID_COLUMNS
 from riskengine.notices import Notice
 from riskengine.products.moves import Scenarios
 from riskengine.products.product import Changes
+from riskengine.products.registry import PRODUCTS
 from riskengine.settings import Settings
 from riskengine.store.files import label, read_array, read_text
 
@@ -67,7 +68,7 @@ class RiskArrays:
         stored = stored.set_axis(terms.index[found]).reindex(terms.index)
         stored["derivative"] = stored["derivative"].eq(True)
         stored = stored.fillna(dict.fromkeys(stored.select_dtypes("str").columns, ""))
-        sized = (terms["right"] != "") | (terms["kind"] == "future")
+        sized = stored["product"].isin([n for n, p in PRODUCTS.items() if p.takes_multiplier])
         own_size = (terms["multiplier"] / stored["multiplier"]).where(sized)
         for name in ("multiplier", "value", "exposure"):
             stored[name] *= own_size.fillna(1.0)

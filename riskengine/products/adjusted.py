@@ -27,19 +27,21 @@ from riskengine.products.options import (
     option_terms,
     quoted_column,
 )
-from riskengine.products.product import Factors
+from riskengine.products.product import Factors, first_problem
 
 # Cash beyond the strike makes a call a forward. A strike this small a share of spot prices that.
 _LEAST_STRIKE = 1e-4
 # A quote is believed if its vol is within this factor of the smile's.
 _FURTHEST_VOL = 3.0
+_USUAL = 100.0  # the multiplier
 
 
 @dataclass(frozen=True)
 class Basket:
     """What one unit delivers: ``shares`` of the ``sources`` at ``spots``, and ``cash``.
 
-    ``lead`` is the largest holding that has a surface, whose smile and pivots the basket takes.
+    The largest holding comes first, and TIMS nets the contract with that one. ``lead`` is the
+    largest that has a surface, whose smile and pivots the basket takes.
     """
 
     sources: tuple[str, ...]
@@ -82,8 +84,9 @@ def _basket(root: str, text: str, market: MarketState) -> Basket:
         np.array(list(deliverable.shares.values())) / units,
         market.lookup("spot", symbols),
     )
-    by_size = symbols.iloc[np.argsort(-shares * spots, kind="stable")]
-    lead = next((symbol for symbol in by_size if symbol in market.quoted), "")
+    by_size = np.argsort(-shares * spots, kind="stable")
+    symbols, shares, spots = symbols.iloc[by_size], shares[by_size], spots[by_size]
+    lead = next((symbol for symbol in symbols if symbol in market.quoted), "")
     problem = "" if lead else f"what it delivers has {NO_SURFACE}"
     return Basket(tuple(symbols), shares, spots, deliverable.cash / units, lead, problem)
 
@@ -92,6 +95,7 @@ class AdjustedOptions(Options):
     """The cash is taken off the strike, and the rest is an option on the securities."""
 
     name = "adjusted_option"
+    takes_multiplier = False
 
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray | bool:
         roots = [root for root, row in market.catalog.stated().items() if "deliverable" in row]
@@ -100,7 +104,10 @@ class AdjustedOptions(Options):
     def problems(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
         problems = {root: basket.problem for root, basket in baskets(market).items()}
         unknown = "an adjusted contract needs its expiry and strike, and a deliverable on that day"
-        return terms["root"].map(problems).fillna(unknown).to_numpy(dtype=object)
+        problem = terms["root"].map(problems).fillna(unknown)
+        doubt = "its multiplier is not 100 in its quotes or its position, so the instruments table "
+        doubt += "must give the one that applies to its strike"
+        return first_problem((problem != "", problem), (_size_in_doubt(terms, market), doubt))
 
     def basis(self, terms: pd.DataFrame, years: Float64Array, market: MarketState) -> Basis:
         spot, forward, lead = (
@@ -108,8 +115,8 @@ class AdjustedOptions(Options):
             np.zeros(len(terms)),
             _each(terms, market, "lead"),
         )
-        known = baskets(market)
-        for root in terms["root"].unique():
+        known, roots = baskets(market), terms["root"].unique()
+        for root in roots:
             rows, basket = (terms["root"] == root).to_numpy(), known[root]
             spot[rows] = basket.spot
             for symbol, shares in zip(basket.sources, basket.shares, strict=True):
@@ -118,6 +125,7 @@ class AdjustedOptions(Options):
         carry = market.curve.at(years) - np.log(forward / spot) / np.maximum(years, 1e-9)
         smile = market.surfaces.smile_at(lead.to_numpy(dtype=str), years)[0]
         how = "adjusted, and moving with the smile and the pivots of " + lead
+        how += terms["root"].map({root: _misgrouped(root, known[root], market) for root in roots})
         return Basis(terms["root"], spot, smile, carry, how.to_numpy(dtype=object))
 
     def quote_dates(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
@@ -159,6 +167,8 @@ class AdjustedOptions(Options):
         strike = np.maximum(net, _LEAST_STRIKE * spot)
         # The root has no dividends of its own: those of the securities are in the carry.
         inner = terms.assign(strike=strike, cash=terms["strike"] - strike, underlying=terms["root"])
+        # Any other multiplier would scale the deliverable, which is already that of a contract.
+        inner["multiplier"] = self.usual_terms(terms, market)[1]
         valued = super().marked(inner, market)
         mark = valued["mark"] + (strike - net) * (terms["right"] == "C")
         return valued.drop(columns="cash").assign(
@@ -182,6 +192,25 @@ class AdjustedOptions(Options):
     def add_factors(self, factors: Factors, market: MarketState, feeds: Feeds) -> Factors:
         links = {root: basket for root, basket in baskets(market).items() if not basket.problem}
         return factors.adding(links=links) if links else factors
+
+
+def _size_in_doubt(terms: pd.DataFrame, market: MarketState) -> BoolArray:
+    """Files give the shares delivered as often as the multiplier, so only the table can tell."""
+    stated, quotes = market.catalog.stated(), market.surfaces.quotes
+    root, roots = terms["root"], terms["root"].unique()
+    unstated = [name for name in roots if "multiplier" not in stated.get(name, {})]
+    own = quotes.loc[among(quotes["root"], unstated), ["root", "multiplier"]]
+    odd = own["root"][own["multiplier"].fillna(_USUAL) != _USUAL].unique().tolist()
+    held_oddly = terms["multiplier"].fillna(_USUAL).to_numpy() != _USUAL
+    return np.asarray(among(root, odd) | (among(root, unstated) & held_oddly))
+
+
+def _misgrouped(root: str, basket: Basket, market: MarketState) -> str:
+    """The catalog knows no prices, and groups a root with the first security written."""
+    group, largest = market.catalog.group(root), basket.sources[0]
+    if group == market.catalog.group(largest):
+        return ""
+    return f", but counted with {group} in the add-ons until its deliverable names {largest} first"
 
 
 def _each(terms: pd.DataFrame, market: MarketState, name: str) -> pd.Series:

@@ -19,6 +19,7 @@ class Futures(Product):
     kinds = ("future",)
     on_grid = True
     minimum_charge = True
+    takes_multiplier = True
     is_vix: bool
 
     @abstractmethod

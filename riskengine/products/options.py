@@ -90,6 +90,7 @@ class Options(Product):
     kinds: tuple[str, ...] = ("option",)
     on_grid = True
     minimum_charge = True
+    takes_multiplier = True
 
     def value(self, terms: pd.DataFrame, market: MarketState) -> pd.DataFrame:
         terms = _with_expiries(terms, market)

@@ -94,6 +94,8 @@ class Product(ABC):
     on_grid = False
     # Whether TIMS charges its minimum for each contract, as for options and futures.
     minimum_charge = False
+    # Whether a position's own multiplier replaces the contract's.
+    takes_multiplier = False
 
     def claims(self, terms: pd.DataFrame, market: MarketState) -> BoolArray | bool:
         """Which rows of ``TERMS``, if they are of its kinds, are of this product."""

@@ -2,15 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import riskengine
 from riskengine.instruments.deliverables import Deliverable, parse_deliverable
+from riskengine.margin.array_writer import write_arrays
 from tests import linked_markets as linked
 from tests import markets
 from tests.linked_markets import changes, contracts
 
 
-def delivering(text, **tables):
-    instruments = pd.DataFrame([{"symbol": "AAA1", "kind": "option", "deliverable": text}])
-    return linked.model_of(instruments=instruments, **tables)
+def delivering(text, multiplier=np.nan, **tables):
+    row = {"symbol": "AAA1", "kind": "option", "deliverable": text, "multiplier": multiplier}
+    return linked.model_of(instruments=pd.DataFrame([row]), **tables)
 
 
 def test_deliverables_as_people_write_them():
@@ -52,3 +54,34 @@ def test_its_own_quote_is_its_mark():
 )
 def test_a_deliverable_that_cannot_be_valued(text, reason):
     assert reason in contracts(delivering(text), "AAA1260618C00100000")["problem"].iloc[0]
+
+
+def test_tims_nets_it_with_its_largest_security_however_that_is_written():
+    call = {"AAA1260618C00005000": -10}
+    held = markets.book(covered=call | {"AAA": 1000}, naked=call | {"BBB": 2000})
+    for text in ("100 AAA + 2 BBB", "2 BBB + 100 AAA"):
+        result = riskengine.compute_margin(held, delivering(text), rules="tims")
+        assert result["covered"].initial_margin == pytest.approx(10 * 37.5)
+        assert result["naked"].initial_margin == pytest.approx(0.15 * (101_000 + 100_000), 1e-3)
+        told = any("names AAA first" in notice.message for notice in result["naked"].fallbacks)
+        assert told == text.startswith("2 BBB")
+
+
+def test_no_files_multiplier_scales_the_deliverable(tmp_path):
+    call, stated = "AAA1260618C00100000", delivering("20 AAA + $9000", multiplier=100)
+    held = markets.book(plain={call: -1}, sized={call: -1}).assign(multiplier=[np.nan, 20])
+    write_arrays(tmp_path / "arrays.h5", stated, riskengine.read_positions(held))
+    with riskengine.RiskArrays(tmp_path / "arrays.h5") as arrays:
+        for source in (stated, arrays):
+            result = riskengine.compute_margin(held, source)
+            assert result.complete
+            assert result["sized"].figures() == pytest.approx(result["plain"].figures())
+
+
+def test_an_odd_multiplier_needs_the_instruments_table():
+    call, chains = "AAA1260618C00100000", markets.chains()
+    own = chains.query("root == 'AAA' and strike == 100").assign(root="AAA1", multiplier=20)
+    quoted = delivering("20 AAA", chains=pd.concat([chains, own]))
+    assert "multiplier" in contracts(quoted, call)["problem"].iloc[0]
+    plain, sized = contracts(delivering("20 AAA"), call, {"symbol": call, "multiplier": 20}).problem
+    assert not plain and "multiplier" in sized
