@@ -151,7 +151,8 @@ def _terms(terms: pd.DataFrame, market: MarketState) -> tuple[DateArray, Float64
     maturity = np.where(np.isnat(maturity), as_days(pd.to_datetime(stated["expiry"])), maturity)
     coupon = np.where(np.isnan(coupon), stated["coupon"].to_numpy(dtype=float), coupon)
     is_bill = stated["kind"].isin(_BILLS).to_numpy() | name.str.startswith(_BILL).to_numpy()
-    return maturity, np.where(np.isnan(coupon) & is_bill, 0.0, coupon)
+    # What a file gives as a bill's coupon is its discount rate, which is never paid.
+    return maturity, np.where(is_bill, 0.0, coupon)
 
 
 def _flows(contracts: pd.DataFrame, market: MarketState) -> CashFlows:

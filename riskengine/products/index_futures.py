@@ -18,6 +18,8 @@ from riskengine.products.product import Changes
 
 _QUARTER = 0.25
 _LISTED_QUARTERS = np.arange(1, 5)
+# A settlement further than this factor from the index's forward is on another scale, or a misprint.
+_FURTHEST_SETTLEMENT = 1.3
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ def _levels(root: str, expiry: DateArray, market: MarketState) -> dict[str, obje
     )
     spot, spot_date = _index_level(index, market)
     if not len(listed) and np.isnan(spot):
-        return {"problem": f"it has no settlement, and {index} has no price to give its level"}
+        cause = "is a fund, which gives no level" if _is_fund(index, market) else "has no price"
+        return {"problem": f"it has no settlement, and {index} {cause}"}
 
     mark = spot * _carried(factor, years, market)
     how = "without a settlement, and valued at the index's forward"
@@ -116,21 +119,32 @@ def _levels(root: str, expiry: DateArray, market: MarketState) -> dict[str, obje
         how += " by rates and any dividends loaded"
     fallback = np.full(len(expiry), how, dtype=object)
     fresh = np.full(len(expiry), spot_date == market.date)
+    problem = np.full(len(expiry), "", dtype=object)
     if settled_on is not None and (spot_date is None or settled_on >= spot_date):
         nearest = np.abs(listed - expiry[:, None]).argmin(axis=1)
         apart = (expiry - listed[nearest]).astype(np.float64) / DAYS_PER_YEAR
         rows = (apart == 0) | np.isnan(mark)
-        mark[rows] = (prices[nearest] * np.exp(growth * apart))[rows]
+        settled = prices[nearest] * np.exp(growth * apart)
+        far = np.abs(np.log(settled / mark)) > np.log(_FURTHEST_SETTLEMENT)
+        problem[far] = f"its root's settlements are far from {index}, at {spot:,.2f}"
+        mark[rows] = settled[rows]
         own = "" if settled_on == market.date else f"at the settlement of {settled_on}"
         fallback[rows] = np.where(apart == 0, own, "valued from another expiry's settlement")[rows]
         fresh[rows] = settled_on == market.date
-    return {"mark": mark, "growth": growth, "fresh": fresh, "factor": factor, "fallback": fallback}
+        fresh &= ~far
+    levels = {"mark": mark, "growth": growth, "fresh": fresh, "factor": factor}
+    return {**levels, "fallback": fallback, "problem": problem}
+
+
+def _is_fund(index: str, market: MarketState) -> bool:
+    """A fund's price is some unknown fraction of the index on which its futures are written."""
+    return market.catalog[index].kind == "fund"
 
 
 def _index_level(index: str, market: MarketState) -> tuple[float, dt.date | None]:
     """The index, or a fixed fraction of it scaled up, and the date of that price."""
     for symbol, scale in ((index, 1), SCALED_INDICES.get(index, (index, 1))):
-        if symbol in market.priced:
+        if symbol in market.priced and not _is_fund(symbol, market):
             spot, date = (market.lookup(c, pd.Series([symbol]))[0] for c in ("spot", "price_date"))
             return float(spot) * scale, pd.Timestamp(date).date()
     return np.nan, None

@@ -52,6 +52,12 @@ def test_a_coupon_inside_the_horizon_is_no_loss():
     np.testing.assert_allclose(changes(model, valued), 1.04 * markets.RATE / 365, rtol=0.05)
 
 
+def test_a_bill_pays_no_coupon_whatever_its_row_says():
+    bill = {"symbol": "912797AB1", "expiry": "2026-06-04"}
+    valued = contracts(linked.model(), bill, bill | {"coupon": 0.04})
+    np.testing.assert_allclose(valued["mark"], np.exp(-markets.RATE * 92 / 365), rtol=1e-4)
+
+
 def test_one_day_of_rates_gives_a_prior_that_only_bonds_hear_of():
     model = linked.model_of(rates=markets.rates())
     held = markets.book(bond={"91282CAA1": 1e6}, option={"AAA260618C00100000": 1})

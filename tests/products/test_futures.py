@@ -52,6 +52,21 @@ def test_a_users_own_future():
     assert valued["exposure"] == pytest.approx(700 * np.exp(RATE * 106 / 365), rel=1e-3)
 
 
+def test_a_future_that_moves_with_a_fund_takes_no_level_from_it():
+    own = pd.DataFrame([{"symbol": "/XS", "kind": "future", "tracks": "SPY", "multiplier": 7}])
+    assert "no settlement" in contracts(linked.model_of(instruments=own), "/XSM26").problem.iloc[0]
+    settled = pd.DataFrame([{"date": DATE, "symbol": "/XS", "month": 2, "settlement": 5060.0}])
+    valued = contracts(linked.model_of(instruments=own, futures=settled), "/XSM26", "/XSU26")
+    np.testing.assert_allclose(valued["mark"], [5060, 5060 * np.exp(RATE * 92 / 365)], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("settlement", "refused"), [(506, True), (4700, False), (50_600, True)])
+def test_a_settlement_on_another_scale_than_the_index_is_not_believed(settlement, refused):
+    settled = pd.DataFrame([{"date": DATE, "symbol": "ES", "month": 2, "settlement": settlement}])
+    valued = contracts(linked.model_of(futures=settled), "/ESM26", "/ESU26", "./ESM26 260417P4800")
+    assert valued["problem"].str.contains("far from SPX").tolist() == [refused] * 3
+
+
 @pytest.mark.parametrize("symbol", ["260417P4800", "260417C5200", "260618P5600", "260618C4500"])
 def test_options_on_futures_agree_with_quantlib(symbol):
     option = contracts(linked.model(), f"./ESM26 {symbol}").iloc[0]
