@@ -16,6 +16,8 @@ from riskengine.readers.netting import snapshot_dates
 from riskengine.readers.numbers import cell_numbers
 
 _OPTION_LIKE = r"[0-9] ?[CP](ALL|UT)?\b|[0-9 ][CP][0-9]"
+# Funds have such words in their names too, but not next to a strike.
+WORDED_OPTION = r"[0-9] ?(CALL|PUT)S?$|^(CALL|PUT) .*[0-9]"
 _NAMES_THE_HOLDING = ("contract", "instrument", "security", "description", "name", "option")
 _TERMS = {
     "strike": "(option)?strike(pr[a-z]*)?",
@@ -86,14 +88,16 @@ def _taken(grid: Grid, cells: Cells, meaning: str) -> Cells:
 
 def _with_options(grid: Grid, symbols: Cells, others: Cells) -> Cells:
     """The symbols, with an option from ``others`` where they give only its underlying."""
-    if "symbol" in _mapped(grid) or not others.matches(_OPTION_LIKE).any():
+    if "symbol" in _mapped(grid) or not others.matches(f"{_OPTION_LIKE}|{WORDED_OPTION}").any():
         return symbols
     text = symbols.as_text(distinct=False)
     own, other = (symbol_fields(cells.values, None, cells.codes) for cells in (text, others))
-    hidden = (own["kind"] == "stock") & (other["kind"] == "option")
+    is_name = any(word in key(others.label) for word in _NAMES_THE_HOLDING)
+    worded = others.matches(WORDED_OPTION) & (other["kind"] == "unknown") & is_name
+    hidden = (own["kind"] == "stock") & ((other["kind"] == "option") | worded)
     if not hidden.any():
         return symbols
-    if not any(word in key(others.label) for word in _NAMES_THE_HOLDING):
+    if not is_name:
         cause = (
             f"is an option, but column {symbols.label} names a stock; say which is held "
             "with symbol in the setting reading.columns.positions"

@@ -33,6 +33,15 @@ def positions(grid: Grid) -> Columns:
     _set_problem(columns, columns["kind"] == "unknown", UNKNOWN_SYMBOL)
     if any(name in grid for name in _TERMS):
         _apply_terms(grid, columns)
+    if (
+        "multiplier" in grid
+        and ((columns["multiplier"] == 1) & (columns["kind"] == "option")).any()
+    ):
+        grid.origin.notice(
+            "unit-multiplier",
+            "options with a multiplier of 1 count as one share each; if they are listed contracts "
+            "of 100 shares, leave the multiplier blank",
+        )
     if "currency" in grid:
         currency = words.texts(grid, "currency", str.upper)
         foreign = ~currency.isin(["", "USD", "$", "US$"]) & (columns["kind"] != "cash")

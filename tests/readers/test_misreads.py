@@ -94,6 +94,13 @@ def test_a_put_whose_other_terms_have_unknown_headings_is_unpriced(read):
     assert frame["kind"].tolist() == ["unknown"]
 
 
+@pytest.mark.parametrize("others", ["", ",Market Value"])
+@pytest.mark.parametrize("words", ["Dec 40 Put", "PUT AA INC $40 EXP 12/18/26"])
+def test_an_option_described_in_loose_words_is_unpriced(read, words, others):
+    text = f"Symbol,Description,Qty{others}\nAA,{words},1\nBB,NASDAQ 100 COVERED CALL,5\n"
+    assert read("positions", text).frame["kind"].tolist() == ["unknown", "stock"]
+
+
 def test_an_option_in_a_column_of_unclear_meaning_needs_a_mapping(read, refusal):
     text = "Symbol,Hedge,Qty\nAA,AA261218P00040000,1\n"
     assert "reading.columns.positions" in str(refusal("positions", text))
@@ -135,6 +142,12 @@ def test_dates_of_purchases_do_not_close_holdings_unseen(read):
     assert not read("positions", text.format("AA")).notices
     undated = read("positions", text.format("BB").replace("Date", "trade_date"))
     assert undated.frame["date"].isna().all() and not undated.notices
+
+
+def test_an_option_on_one_share_is_doubted(read):
+    text = "Symbol,Qty,Multiplier\nAA,5,1\nAA261218P00040000,-1,{}\n"
+    assert [n.kind for n in read("positions", text.format(1)).notices] == ["unit-multiplier"]
+    assert not read("positions", text.format(100)).notices
 
 
 def test_accounts_in_sections_are_not_netted(read, refusal):

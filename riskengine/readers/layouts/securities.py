@@ -8,6 +8,7 @@ import numpy as np
 
 from riskengine.instruments.symbols import MONTH_NAMES, Symbol, parse_symbol, plain_text
 from riskengine.readers.dates import american_date
+from riskengine.readers.hidden_terms import WORDED_OPTION
 from riskengine.readers.positions import UNKNOWN_SYMBOL
 
 # The first pattern that a broker's type matches gives its kind.
@@ -68,6 +69,8 @@ def identify(
     if contract.kind in ("unknown", "stock"):
         spelled = parse_symbol(description, near)
         contract = spelled if spelled.kind == "option" else contract
+    if contract.kind == "stock" and re.search(WORDED_OPTION, plain_text(description)):
+        return unknown("it is described as an option, but its symbol does not give the contract")
     if contract.kind == "unknown":
         return unknown(UNKNOWN_SYMBOL)
     if kind and not contract.kind.endswith(kind):
