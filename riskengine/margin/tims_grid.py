@@ -105,10 +105,7 @@ class _GridDraws:
         return moves * (moving & follows_volatility(owner, self.model))[:, None]
 
     def grid_class(self, factor: str) -> str:
-        link = self.model.links.get(factor)
-        if link and link.sources and factor not in self.model.market.underlyings.index:
-            factor = link.sources[0]
-        return self._place(factor)[0]
+        return self._place(self.model.counts_as(factor))[0]
 
     def _place(self, symbol: str) -> tuple[str, float]:
         """The index that a symbol counts as, or else itself, and its multiple of the range."""

@@ -12,12 +12,14 @@ from riskengine.arrays import DAYS_PER_YEAR
 from riskengine.calibration.factor_model import FactorModel
 from riskengine.calibration.market_state import BONDS, RATES, MarketState
 from riskengine.calibration.simulator import Simulator
-from riskengine.instruments.calendar import add_sessions
+from riskengine.instruments.calendar import add_sessions, as_days
 from riskengine.notices import Notice
 from riskengine.products.moves import Draws, Leader, Link, Scenarios
 from riskengine.products.product import Pricer
 from riskengine.products.registry import PRODUCTS, value_contracts
 from riskengine.settings import Settings
+
+_BRIEF = "expiring inside the horizon, yet taken to move, and to hedge, for all of it"
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,25 @@ class RiskModel:
         """``Product.value`` for each row of ``terms``, with its ``product`` and ``group``."""
         contracts = value_contracts(terms, self.market)
         place, factors = pd.factorize(contracts["factor"])
-        groups = [self.market.catalog.group(factor) for factor in factors]
+        groups = [self.market.catalog.group(self.counts_as(factor)) for factor in factors]
         contracts["group"] = pd.array(groups, dtype="str").take(place)
         moving = np.array([not f or f in self.factors or f in self.links for f in factors], bool)
         unmodelled = ~moving[place] & (contracts["problem"] == "")
         contracts.loc[unmodelled, "problem"] = "there is too little history to model its risk"
+        expiry = as_days(contracts["expiry"])
+        brief = (expiry > as_days(self.date)) & (expiry < as_days(self.horizon_date))
+        if brief.any():
+            brief &= (contracts["factor"] != RATES).to_numpy()  # a bond is repaid, and stops
+            others = contracts["fallback"][brief]
+            contracts.loc[brief, "fallback"] = others.mask(others != "", others + "; ") + _BRIEF
         return contracts
+
+    def counts_as(self, factor: str) -> str:
+        """What a factor nets with: itself, or its main source if it has no price of its own."""
+        link = self.links.get(factor)
+        if link and link.sources and factor not in self.market.underlyings.index:
+            return link.sources[0]
+        return factor
 
     def pricer(self, product: str, contracts: pd.DataFrame) -> Pricer:
         return PRODUCTS[product].pricer(contracts, self.market)

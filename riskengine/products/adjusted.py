@@ -40,7 +40,7 @@ _USUAL = 100.0  # the multiplier
 class Basket:
     """What one unit delivers: ``shares`` of the ``sources`` at ``spots``, and ``cash``.
 
-    The largest holding comes first, and TIMS nets the contract with that one. ``lead`` is the
+    The largest holding comes first, and the contract nets with that one. ``lead`` is the
     largest that has a surface, whose smile and pivots the basket takes.
     """
 
@@ -115,8 +115,8 @@ class AdjustedOptions(Options):
             np.zeros(len(terms)),
             _each(terms, market, "lead"),
         )
-        known, roots = baskets(market), terms["root"].unique()
-        for root in roots:
+        known = baskets(market)
+        for root in terms["root"].unique():
             rows, basket = (terms["root"] == root).to_numpy(), known[root]
             spot[rows] = basket.spot
             for symbol, shares in zip(basket.sources, basket.shares, strict=True):
@@ -125,7 +125,6 @@ class AdjustedOptions(Options):
         carry = market.curve.at(years) - np.log(forward / spot) / np.maximum(years, 1e-9)
         smile = market.surfaces.smile_at(lead.to_numpy(dtype=str), years)[0]
         how = "adjusted, and moving with the smile and the pivots of " + lead
-        how += terms["root"].map({root: _misgrouped(root, known[root], market) for root in roots})
         return Basis(terms["root"], spot, smile, carry, how.to_numpy(dtype=object))
 
     def quote_dates(self, terms: pd.DataFrame, market: MarketState) -> np.ndarray:
@@ -203,14 +202,6 @@ def _size_in_doubt(terms: pd.DataFrame, market: MarketState) -> BoolArray:
     odd = own["root"][own["multiplier"].fillna(_USUAL) != _USUAL].unique().tolist()
     held_oddly = terms["multiplier"].fillna(_USUAL).to_numpy() != _USUAL
     return np.asarray(among(root, odd) | (among(root, unstated) & held_oddly))
-
-
-def _misgrouped(root: str, basket: Basket, market: MarketState) -> str:
-    """The catalog knows no prices, and groups a root with the first security written."""
-    group, largest = market.catalog.group(root), basket.sources[0]
-    if group == market.catalog.group(largest):
-        return ""
-    return f", but counted with {group} in the add-ons until its deliverable names {largest} first"
 
 
 def _each(terms: pd.DataFrame, market: MarketState, name: str) -> pd.Series:

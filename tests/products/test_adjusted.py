@@ -63,8 +63,11 @@ def test_tims_nets_it_with_its_largest_security_however_that_is_written():
         result = riskengine.compute_margin(held, delivering(text), rules="tims")
         assert result["covered"].initial_margin == pytest.approx(10 * 37.5)
         assert result["naked"].initial_margin == pytest.approx(0.15 * (101_000 + 100_000), 1e-3)
-        told = any("names AAA first" in notice.message for notice in result["naked"].fallbacks)
-        assert told == text.startswith("2 BBB")
+
+
+def test_the_add_ons_group_it_with_its_largest_security_however_that_is_written():
+    for text in ("100 AAA + 2 BBB", "2 BBB + 100 AAA"):
+        assert contracts(delivering(text), "AAA1260618C00005000")["group"].tolist() == ["AAA"]
 
 
 def test_no_files_multiplier_scales_the_deliverable(tmp_path):

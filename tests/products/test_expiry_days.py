@@ -132,3 +132,14 @@ def test_a_vix_future_without_its_final_settlement_has_no_pnl():
     assert whole["pnl"] == pytest.approx(1000 * own.diff().iloc[-1])
     assert np.isnan(cut["pnl"])
     assert "no price" in cut["problem"]
+
+
+def test_what_expires_inside_the_horizon_says_that_it_moves_for_all_of_it():
+    days = ("2026-03-04", "2026-03-05", "2026-03-06")  # today, inside, and the horizon's end
+    puts = [f"AAA{day[2:].replace('-', '')}P00100000" for day in days]
+    future = {"symbol": "/ES", "expiry": days[1]}
+    bill = {"symbol": "912797AA1", "kind": "bond", "expiry": days[1]}
+    valued = linked.contracts(linked.model(), *puts, future, bill)
+    assert (valued["problem"] == "").all()
+    told = valued["fallback"].str.contains("inside the horizon")
+    assert told.tolist() == [False, True, False, True, False]
