@@ -42,7 +42,7 @@ def replayed(
         if np.isnan(known).all():
             raise InputError(f"no move is on record for {name}; it needs the session before it too")
         moves[name] = _completed(known, owners, model)
-        notices += _gaps(name, known, owners, optioned, model.factors)
+        notices += _gaps(name, known, owners, optioned, model)
     table = np.column_stack(list(moves.values()))
     return Stresses(tuple(moves), table, model.factors), tuple(notices)
 
@@ -103,14 +103,16 @@ def _completed(known: Float64Array, owners: list[str], model: RiskModel) -> Floa
 
 
 def _gaps(
-    name: str, known: Float64Array, owners: list[str], optioned: list[str], factors: FactorModel
+    name: str, known: Float64Array, owners: list[str], optioned: list[str], model: RiskModel
 ) -> list[Notice]:
     """A notice for each owner whose price, or whose vols if they matter, had to be filled in."""
-    notices = []
+    factors, notices = model.factors, []
     for owner in owners:
         rows = factors.rows(owner)
         is_vol = np.strings.startswith(factors.labels[rows][np.isnan(known[rows])], "vol-")
-        kinds = {"price": not is_vol.all(), "vol": is_vol.any() and owner in optioned}
+        # A linked ticker's price follows its sources, which get notices of their own.
+        no_price = not is_vol.all() and owner not in model.links
+        kinds = {"price": no_price, "vol": is_vol.any() and owner in optioned}
         for kind in (kind for kind, missing in kinds.items() if missing):
             message = f"Its {kind} move of {name} is not on record, and follows the correlations."
             notices.append(Notice(owner, f"replay-{kind}", message))

@@ -10,6 +10,7 @@ from pivots.smile import smile_vol
 from riskengine.products.fund_options import leveraged_smile
 from scenarios.draws import student_mixing
 from tests import linked_markets as linked
+from tests import markets
 from tests.linked_markets import base_charges
 
 
@@ -131,3 +132,10 @@ def test_no_fund_goes_below_zero_in_a_real_crash(real_data):
     model = riskengine.calibrate(market, dt.date(2018, 2, 5))
     returns = np.expm1(model.scenarios.moves("SVXY")[0])
     assert -1 <= returns.min() < -0.99
+
+
+def test_a_replay_does_not_miss_the_price_of_a_fund_that_follows_its_reference():
+    market = riskengine.market_data(**linked.tables())
+    held = markets.book(a={"SDS260618C00030000": 10})
+    found = riskengine.WhatIf(held, market, settings=linked.SETTINGS).replay(["2025-04-04"])
+    assert {notice.kind for notice in found.notices} == {"replay-vol"}
