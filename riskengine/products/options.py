@@ -24,6 +24,9 @@ from riskengine.products.product import TERMS, Changes, Pricer, Product, first_p
 
 SMILE = ["smile_a", "smile_b", "smile_rho", "smile_m", "smile_sigma"]
 NO_SURFACE = "no usable option quotes or surface within data.max_quote_age"
+# In spots. A strike left in thousandths would make a short call look riskless.
+_FURTHEST_STRIKE = 200
+_MISTYPED = f"it is not listed, and its strike is over {_FURTHEST_STRIKE} times the price"
 
 
 @dataclass(frozen=True)
@@ -256,7 +259,7 @@ class Options(Product):
             spread=np.where(expired & (delivered == 0), 0.0, spread),
             volume=quoted_column("volume", trading, market),
             open_interest=quoted_column("open_interest", trading, market),
-            problem="",
+            problem=first_problem((~listed & (strike > _FURTHEST_STRIKE * basis.spot), _MISTYPED)),
             fallback=fallback,
         )
 

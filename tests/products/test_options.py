@@ -142,3 +142,11 @@ def test_an_option_that_expired_today_has_the_risk_of_what_it_leaves(model, opti
     result = compute_margin(pd.concat([held, book(b=left)]) if left else held, model)
     assert result["a"].initial_margin == pytest.approx(result["b"].initial_margin, rel=1e-5)
     assert any("expired today" in notice.message for notice in result["a"].fallbacks)
+
+
+def test_a_strike_left_in_thousandths_is_unpriced(model):
+    call = {"symbol": "AAA", "expiry": "2026-04-17", "right": "C", "quantity": -1}
+    positions = pd.DataFrame([call | {"strike": 105_000}, call | {"strike": 1050}])
+    (left_out,) = compute_margin(positions, model).accounts[0].unpriced
+    assert "105000" in left_out.symbol
+    assert "200 times the price" in left_out.reason
