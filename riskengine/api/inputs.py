@@ -15,7 +15,7 @@ from riskengine.market.source import MarketSource
 from riskengine.model.calibrate import model_for
 from riskengine.model.risk_model import RiskModel
 from riskengine.progress import Progress, silent
-from riskengine.readers import read_table
+from riskengine.readers import Reading, read_table
 from riskengine.settings import Settings
 from riskengine.store import Store
 
@@ -65,10 +65,13 @@ def as_model(
 
 def read_positions(positions: Table, settings: Settings | None = None) -> pd.DataFrame:
     """A positions table or a broker's export, checked and in the engine's own columns."""
-    options = (settings or Settings()).reading
-    if isinstance(positions, pd.DataFrame):
-        return read_table("positions", positions, options).frame
-    reading = read_table("positions", Path(positions), options)
+    return positions_reading(positions, settings).frame
+
+
+def positions_reading(positions: Table, settings: Settings | None) -> Reading:
+    """The table with its reader's notices, which are also logged as warnings."""
+    source = positions if isinstance(positions, pd.DataFrame) else Path(positions)
+    reading = read_table("positions", source, (settings or Settings()).reading)
     for notice in reading.notices:
         logging.getLogger("riskengine").warning(notice.message)
-    return reading.frame
+    return reading

@@ -12,7 +12,7 @@ from riskengine.api.inputs import (
     Table,
     as_date,
     as_store,
-    read_positions,
+    positions_reading,
 )
 from riskengine.errors import InputError
 from riskengine.margin.accounts import margin_book
@@ -52,7 +52,8 @@ def run_night(
     """
     store, settings = as_store(store), settings or Settings()
     _check_outputs(out, arrays, array_bits)
-    table = empty("positions") if positions is None else read_positions(positions, settings)
+    reading = None if positions is None else positions_reading(positions, settings)
+    table, doubts = (reading.frame, reading.notices) if reading else (empty("positions"), ())
     model = model_for(store.snapshot(must_remember=True), as_date(date), settings, progress)
     book, held = build_book(table, model), held_on(table, model.date)
     with_arrays = arrays == "all" or (arrays == "held" and positions is not None)
@@ -66,7 +67,7 @@ def run_night(
                 terms = pd.concat([listed_terms(model.market), terms], ignore_index=True)
             write_arrays(folder / ARRAYS, model, terms, array_bits, workers, progress)
         margins = margin_book(book, model, profiles=True, workers=workers, progress=progress)
-        night = Night.after(store.night_before(model.date), model, margins)
+        night = Night.after(store.night_before(model.date), model, margins, doubts)
         if folder is not None:
             _write_results(folder, night)
         # Last, so that a store that is locked or full leaves the outputs as they were.

@@ -8,27 +8,37 @@ import pandas as pd
 
 from riskengine.margin.results import MarginResult
 from riskengine.model.risk_model import RiskModel
+from riskengine.notices import Notice
 
 
 @dataclass(frozen=True)
 class Night:
-    """``previous`` maps accounts to their initial margin in the last run of an earlier date."""
+    """``previous`` maps accounts to their initial margin in the last run of an earlier date.
+
+    ``notices`` has those about the positions file, and then the model's.
+    """
 
     model: RiskModel
     margins: MarginResult
     previous_date: dt.date | None
     previous: dict[str, float]
+    notices: tuple[Notice, ...]
 
     @classmethod
     def after(
-        cls, earlier: tuple[dt.date, Any] | None, model: RiskModel, margins: MarginResult
+        cls,
+        earlier: tuple[dt.date, Any] | None,
+        model: RiskModel,
+        margins: MarginResult,
+        doubts: tuple[Notice, ...],
     ) -> "Night":
         """``earlier`` is the date and ``record`` of the night before, if there was one."""
+        notices = (*doubts, *model.notices)
         if earlier is None:
-            return cls(model, margins, None, {})
+            return cls(model, margins, None, {}, notices)
         table = earlier[1]["margins"]
         previous = dict(zip(table["account"], table["initial_margin"].tolist(), strict=True))
-        return cls(model, margins, earlier[0], previous)
+        return cls(model, margins, earlier[0], previous, notices)
 
     @property
     def changes(self) -> dict[str, float | None]:
@@ -67,5 +77,5 @@ class Night:
         return document | {
             "previous_date": self.previous_date and self.previous_date.isoformat(),
             "absent_accounts": self.absent,
-            "notices": [dict(vars(notice)) for notice in self.model.notices],
+            "notices": [dict(vars(notice)) for notice in self.notices],
         }

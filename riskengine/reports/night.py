@@ -32,7 +32,7 @@ def night_report(night: Night, *, simulated: bool = False) -> str:
     """One HTML page that needs no network. ``simulated`` labels its data as such."""
     model, margins, changes = night.model, night.margins, night.changes
     ranked = sorted(margins.accounts, key=lambda account: -account.initial_margin)
-    notices = NoticeIndex.of(model.notices, [account.fallbacks for account in ranked])
+    notices = NoticeIndex.of(night.notices, [account.fallbacks for account in ranked])
     accounts = [
         _account(account, changes[account.account], fallbacks)
         for account, fallbacks in zip(ranked, notices.of_accounts, strict=True)

@@ -46,3 +46,11 @@ def test_risk_arrays_refuse_a_limit_on_age_that_they_cannot_apply(store, tmp_pat
         pytest.raises(InputError, match="max_price_age"),
     ):
         compute_margin(BOOK, arrays, settings=strict)
+
+
+def test_doubts_about_the_positions_reach_the_nights_outputs_and_the_log(store, tmp_path, caplog):
+    held = pd.DataFrame({"Fund": ["Alpha", "Beta"], "symbol": "AAA", "quantity": [100, -90]})
+    run_night(store, held, tmp_path / "out")
+    for name in ("margins.json", "report.html"):
+        assert "netted in one account" in (tmp_path / "out" / name).read_text()
+    assert "netted in one account" in caplog.text
