@@ -1,7 +1,10 @@
 """Named shocks to a few risk factors, which the rest of the market follows."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,9 @@ from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
 from riskengine.margin.book import Book
 from riskengine.model.risk_model import RiskModel
-from riskengine.readers import Source, read_columns
+from riskengine.readers import Source, read_columns, read_grid
+from riskengine.readers.headers import Vocabulary
+from riskengine.settings.reading import ReadingSettings
 
 # A shock to rates beyond this was meant in percent or in basis points.
 _LARGEST_ABSOLUTE = 0.2
@@ -42,13 +47,15 @@ class StressResults:
 
     @property
     def pnl(self) -> dict[str, float]:
-        return {str(name): float(column.sum()) for name, column in self.underlyings.items()}
+        return {str(name): float(total) for name, total in self.underlyings.sum().items()}
 
     def to_dict(self) -> dict[str, Any]:
-        stresses = []
-        for name, pnl in self.pnl.items():
-            parts = self.underlyings[name].sort_values(kind="stable").reset_index(name="pnl")
-            stresses.append({"name": name, "pnl": pnl, "underlyings": records(parts)})
+        symbols, stresses = self.underlyings.index.tolist(), []
+        columns = self.underlyings.to_numpy().T.tolist()
+        for (name, pnl), column in zip(self.pnl.items(), columns, strict=True):
+            worst_first = sorted(zip(symbols, column, strict=True), key=itemgetter(1))
+            parts = [{"underlying": symbol, "pnl": part} for symbol, part in worst_first]
+            stresses.append({"name": name, "pnl": pnl, "underlyings": parts})
         return {"stresses": stresses}
 
 
@@ -65,23 +72,43 @@ def stress_results(book: Book, model: RiskModel, stresses: Stresses) -> tuple[St
     return tuple(map(StressResults, tables))
 
 
-def named_shocks(source: Source, model: RiskModel) -> Stresses:
-    """Read ``name, symbol, move`` and ``factor``: ``price`` if blank, ``vol``, or a label."""
-    file = str(source) if not isinstance(source, pd.DataFrame | bytes | list | tuple) else "shocks"
+def read_shocks(source: Source, reading: ReadingSettings) -> pd.DataFrame:
+    """``name, symbol, move`` and ``factor``: ``price`` if blank, ``vol``, or a label."""
+    file = _file(source)
+    if isinstance(source, str | os.PathLike) and Path(source).is_fifo():
+        source = Path(source).read_bytes()  # it may be read twice below
     table = read_columns(
         source,
         {"name": "text", "symbol": "text", "factor": "text", "move": "number"},
-        model.settings.reading,
+        reading,
         optional=["factor"],
         name=file,
     ).frame
     if table.empty:
         raise InputError("it holds no shocks", file)
+    if (table["factor"] == "").all():
+        _refuse_stray_vols(source, reading, file)
+    return table
+
+
+def _refuse_stray_vols(source: Source, reading: ReadingSettings, file: str) -> None:
+    """Under any heading but ``factor``, a shock to a vol would pass for one to the price."""
+    known = ("name", "symbol", "move")
+    grid = read_grid(source, reading, Vocabulary.of(known, known), name=file)
+    for heading, cells in zip(grid.keys, grid.columns, strict=True):
+        if heading not in known:
+            stray = cells.matches(r"^\s*vol(atility|-\d+-\d+)?\s*$")
+            grid.refuse(stray, cells, "is read only under the heading factor; rename the column")
+
+
+def named_shocks(source: Source, model: RiskModel) -> Stresses:
+    """Every factor's move under each name in a table of shocks."""
+    file, owners = _file(source), set(model.factors.owners.tolist())
     shocks: dict[str, dict[Factor, float]] = {}
-    for row in records(table):
+    for row in records(read_shocks(source, model.settings.reading)):
         own = shocks.setdefault(row["name"], {})
         try:
-            for factor in _factors(row["symbol"], row["factor"].strip().lower(), model):
+            for factor in _factors(row["symbol"], row["factor"].strip().lower(), owners, model):
                 if factor in own:
                     raise InputError(f"{' '.join(factor)} is shocked twice", column="symbol")
                 own[factor] = _move(row["move"], factor, model.factors)
@@ -102,14 +129,18 @@ def following(given: dict[Factor, float], factors: FactorModel, model: RiskModel
     return moves
 
 
-def _factors(symbol: str, factor: str, model: RiskModel) -> Sequence[Factor]:
+def _file(source: Source) -> str:
+    return "shocks" if isinstance(source, pd.DataFrame | bytes | list | tuple) else str(source)
+
+
+def _factors(symbol: str, factor: str, owners: set[str], model: RiskModel) -> Sequence[Factor]:
     """The risk factors that a row names. ``price`` of a curve is all its points."""
     factors = model.factors
     owner = symbol.upper() if symbol.upper() in factors else canonical_ticker(symbol)
     if owner in model.links and owner not in model.links[owner].sources:
         reference = model.links[owner].sources[0]
         raise InputError(f"{owner} moves with {reference}; shock that instead", column="symbol")
-    stand_in = model.market.catalog.stand_in(owner, set(np.unique(factors.owners).tolist()))
+    stand_in = model.market.catalog.stand_in(owner, owners)
     if stand_in is None:
         raise InputError(f"the model has no risk factors for {symbol!r}", column="symbol")
     labels = factors.labels[factors.rows(stand_in)].tolist()

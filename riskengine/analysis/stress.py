@@ -1,7 +1,7 @@
 """A book's P&L when the market moves at once by chosen amounts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,13 +45,14 @@ def stress_grids(
     return tuple(StressGrid(prices, vols, own.reshape(len(vols), -1)) for own in pnl)
 
 
-def stressed_pnls(book: Book, model: RiskModel, draws: Draws, count: int) -> list[GroupPnl]:
+def stressed_pnls(book: Book, model: RiskModel, draws: Draws, count: int) -> Iterator[GroupPnl]:
     """Each group's P&L under ``count`` moves that take no time."""
     scenarios = model.scenarios_of(draws, count)
-    groups = [group for task in plan_tasks(book, model) for group in group_pnls(task, scenarios)]
-    if broken := [group.group for group in groups if not np.isfinite(group.pnl).all()]:
-        raise RiskEngineError(f"a stressed price on {broken[0]} is not a number")
-    return groups
+    for task in plan_tasks(book, model):
+        for group in group_pnls(task, scenarios):
+            if not np.isfinite(group.pnl).all():
+                raise RiskEngineError(f"a stressed price on {group.group} is not a number")
+            yield group
 
 
 def _checked(kind: str, moves: Sequence[float]) -> tuple[float, ...]:

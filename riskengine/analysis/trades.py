@@ -1,5 +1,6 @@
 """Proposed trades: how they are written, whose they are, and what they do to margin."""
 
+import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,7 @@ import pandas as pd
 
 from riskengine.errors import InputError
 from riskengine.margin.results import AccountMargin, MarginResult
-from riskengine.readers import read_table
+from riskengine.readers import Reading, read_table
 from riskengine.readers.positions import DEFAULT_ACCOUNT
 from riskengine.settings.reading import ReadingSettings
 
@@ -25,6 +26,16 @@ _WRITTEN = re.compile(r"([+\-\u2212]?(?:\d{1,3}(?:,\d{3})+|\d*)(?:\.\d+)?)(?<=\d
 
 def read_trades(trades: Trades, reading: ReadingSettings) -> pd.DataFrame:
     """A canonical positions table without dates: a trade is made on the valuation date."""
+    read = trades_reading(trades, reading)
+    # An empty frame is how a program says that there are no trades.
+    if len(read.frame) or not isinstance(trades, pd.DataFrame):
+        for notice in read.notices:
+            logging.getLogger("riskengine").warning(notice.message)
+    return read.frame
+
+
+def trades_reading(trades: Trades, reading: ReadingSettings) -> Reading:
+    """The same table, with what the reader skipped or assumed. Nothing is logged."""
     source: Any = trades
     if isinstance(trades, str):
         is_trade = _WRITTEN.fullmatch(trades.strip()) and not os.path.exists(trades)
@@ -32,10 +43,10 @@ def read_trades(trades: Trades, reading: ReadingSettings) -> pd.DataFrame:
     if isinstance(source, list | tuple) and any(isinstance(trade, str) for trade in source):
         source = [_parsed(trade, row) for row, trade in enumerate(source, 1)]
     name = None if isinstance(source, os.PathLike) else "trades"
-    frame = read_table("positions", source, reading, name=name).frame
-    if frame["date"].notna().any():
-        frame["date"] = np.full(len(frame), np.datetime64("NaT", "s"))
-    return frame
+    read = read_table("positions", source, reading, name=name)
+    if read.frame["date"].notna().any():
+        read.frame["date"] = np.full(len(read.frame), np.datetime64("NaT", "s"))
+    return read
 
 
 def _parsed(trade: Any, row: int) -> Any:

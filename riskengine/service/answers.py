@@ -1,23 +1,29 @@
 """Each question's answer, by the same calls as the commands. Docstrings show in the API docs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from riskengine.analysis.explanation import Explanation
-from riskengine.analysis.trades import WhatIfResult, read_trades
+from riskengine.analysis.shocks import read_shocks
+from riskengine.analysis.trades import WhatIfResult, assigned, trades_reading
 from riskengine.api.analysis import WhatIf
 from riskengine.api.margins import compare_rules
+from riskengine.errors import InputError
 from riskengine.margin.accounts import margin_book
 from riskengine.margin.book import build_book
+from riskengine.model.risk_model import RiskModel
+from riskengine.notices import Notice
 from riskengine.readers.positions import DEFAULT_ACCOUNT
 from riskengine.service import questions
-from riskengine.service.books import Books
+from riskengine.service.books import Books, SentBook
 from riskengine.service.desk import Desk
 from riskengine.service.refusals import Refusal
 
 MOST_HEDGED_ACCOUNTS = 50
+# Each holds a request to under a gigabyte: its moves of risk factors, and its answer.
+MOST_SHOCKED_MOVES, MOST_STRESS_FIGURES = 50_000_000, 1_000_000
 
 Document = dict[str, Any]
 
@@ -28,10 +34,17 @@ class Answers:
 
     desk: Desk
     books: Books
+    warnings: list[Notice] = field(default_factory=list)
+
+    def warned(self, answer: Document | pd.DataFrame) -> Document | pd.DataFrame:
+        """With what the reader assumed about the rows, which a command prints as warnings."""
+        if isinstance(answer, pd.DataFrame) or not self.warnings:
+            return answer
+        return answer | {"warnings": [vars(notice) for notice in self.warnings]}
 
     def margin(self, question: questions.MarginQuestion) -> Document:
         """Each account's margin: the JSON of `riskengine margin`. Check each `complete`."""
-        positions, model = self.books.of(question).positions, self.desk.model
+        positions, model = self._book(question).positions, self.desk.model
         if question.rules == "all":
             return compare_rules(positions, model).to_dict()
         # As ``compute_margin``, which would read the table a second time.
@@ -69,7 +82,11 @@ class Answers:
 
     def stress(self, question: questions.StressQuestion) -> Document:
         """P&L on a grid of price against vol, or under shocks: the JSON of `riskengine stress`."""
-        book, trades = self._asked(question)
+        if question.shocks is not None and question.model_fields_set & {"prices", "vols"}:
+            raise InputError("ask for a grid (prices, vols) or for shocks, not both")
+        sent, trades = self._read(question)
+        _check_stress(question, sent, trades, self.desk.model)
+        book = self.desk.what_if(sent, question.account, question.rules)
         if question.shocks is not None:
             return book.shocks(question.shocks, trades, question.account).to_dict()
         return book.stress_grid(trades, question.account, question.prices, question.vols).to_dict()
@@ -89,17 +106,52 @@ class Answers:
         found = [vars(match) for match in matches]
         return {"date": model.date.isoformat(), "fingerprint": model.fingerprint, "matches": found}
 
+    def _book(self, question: questions.BookQuestion) -> SentBook:
+        book = self.books.of(question)
+        self.warnings.extend(book.notices)
+        return book
+
     def _asked(self, question: questions.TradeQuestion) -> tuple[WhatIf, pd.DataFrame]:
+        book, trades = self._read(question)
+        return self.desk.what_if(book, question.account, question.rules), trades
+
+    def _read(self, question: questions.TradeQuestion) -> tuple[SentBook, pd.DataFrame]:
         """Trades are read first, so that a slip is found before any work."""
         reading = self.desk.model.settings.reading
-        book = self.books.of(question)
+        book = self._book(question)
         rows: Any = question.trades
-        trades = read_trades(rows, reading) if rows else book.positions.iloc[:0]
+        trades = book.positions.iloc[:0]
+        if rows:
+            read = trades_reading(rows, reading)
+            trades = read.frame
+            self.warnings.extend(read.notices)
         tried = int((trades["account"] == DEFAULT_ACCOUNT).sum()) * len(book.accounts)
         if question.account is None and tried > reading.limits.rows:
             cause = f"trying these against every account makes {tried:,} rows; name an account"
             raise Refusal(413, cause, "trades")
-        return self.desk.what_if(book, question.account, question.rules), trades
+        return book, trades
+
+
+def _check_stress(
+    question: questions.StressQuestion, book: SentBook, trades: pd.DataFrame, model: RiskModel
+) -> None:
+    """Tables that are each within their limits can still multiply into more than memory holds."""
+    account = question.account
+    tables = book.only(account).positions, assigned(trades, book.accounts, account)
+    held = {pair for t in tables for pair in zip(t["account"], t["underlying"], strict=True)}
+    if question.shocks is None:
+        figures = len(question.prices) * len(question.vols) * len({name for name, _ in held})
+    else:
+        shocks = read_shocks(question.shocks, model.settings.reading)
+        if len(shocks) > (most := MOST_SHOCKED_MOVES // len(model.factors.owners)):
+            cause = f"there are {len(shocks):,} rows, and the limit with this model is {most:,}"
+            raise Refusal(413, cause, "shocks")
+        figures = shocks["name"].nunique() * len(held)
+    if figures > MOST_STRESS_FIGURES:
+        cause = (
+            f"the answer would hold {figures:,} figures, and the limit is {MOST_STRESS_FIGURES:,}"
+        )
+        raise Refusal(413, f"{cause}; ask for fewer stresses, or name an account")
 
 
 def _largest(account: Explanation, count: int) -> Explanation:

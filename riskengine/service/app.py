@@ -124,7 +124,8 @@ def _add_questions(app: FastAPI, live: LiveModel, access: Access) -> None:
 
         def work(body: bytes) -> Any:
             question = questions.parsed(kind, body, limits)
-            return answer(Answers(live.state.desk, books), question)
+            answers = Answers(live.state.desk, books)
+            return answers.warned(answer(answers, question))
 
         @post(name, "application/json", kind.model_json_schema(), description=answer.__doc__)
         async def ask(request: Request) -> Response:

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 from pydantic_core import to_json
 
-from riskengine.analysis.trades import read_trades
+from riskengine.analysis.trades import trades_reading
 from riskengine.errors import InputError
 from riskengine.market.schema import empty
+from riskengine.notices import Notice
 from riskengine.readers import read_table
 from riskengine.readers.reading import Reading
 from riskengine.service.questions import BookQuestion, Row
@@ -30,6 +31,7 @@ class SentBook:
 
     key: str
     positions: pd.DataFrame
+    notices: tuple[Notice, ...] = ()  # of rows; an upload's were in the answer to it
 
     @cached_property
     def accounts(self) -> list[str]:
@@ -77,8 +79,10 @@ class Books:
         key = hashlib.blake2b(to_json(rows)).hexdigest()
         if (book := self._listed.get(key)) is not None:
             return book
-        table = read_table("positions", rows, self._reading).frame if rows else empty("positions")
-        return _kept(self._listed, SentBook(key, table))
+        if not rows:
+            return SentBook(key, empty("positions"))
+        read = read_table("positions", rows, self._reading)
+        return _kept(self._listed, SentBook(key, read.frame, read.notices))
 
 
 def _kept(books: Recent[SentBook], book: SentBook) -> SentBook:
@@ -95,6 +99,6 @@ def _read(content: bytes, reading: ReadingSettings) -> Reading:
             raise
     lines = content.decode(errors="replace").rstrip().splitlines()
     try:
-        return Reading(read_trades(lines, reading), "lines")
+        return replace(trades_reading(lines, reading), layout="lines")
     except InputError as error:
         raise InputError(error.cause, "positions", error.row, error.column) from None

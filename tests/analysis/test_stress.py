@@ -1,3 +1,6 @@
+import os
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +63,22 @@ def test_bad_shocks_are_refused(model, row, message):
     shocks = [{"name": "x", "symbol": "AAA", "move": 0.1}, {"name": "x"} | row]
     with pytest.raises(riskengine.InputError, match=message):
         riskengine.WhatIf(markets.book(a={"AAA": 1}), model).shocks(shocks)
+
+
+def test_a_vol_under_another_heading_is_not_taken_for_a_price(model):
+    book = riskengine.WhatIf(markets.book(a={"AAA": 1}), model)
+    with pytest.raises(riskengine.InputError, match=r"row 2, column type: .* heading factor"):
+        book.shocks(b"name,symbol,type,move\nspike,AAA,Vol,50%\n")
+    found = book.shocks(b"name,symbol,note,move\nvol,AAA,vol follows,50%\n")
+    assert found["a"].pnl == {"vol": pytest.approx(50)}
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_shocks_may_come_through_a_pipe(model, tmp_path):
+    os.mkfifo(pipe := tmp_path / "shocks")
+    threading.Thread(target=pipe.write_text, args=["name,symbol,move\nfall,AAA,-10%\n"]).start()
+    found = riskengine.WhatIf(markets.book(a={"AAA": 1}), model).shocks(pipe)
+    assert found["a"].pnl == {"fall": pytest.approx(-10)}
 
 
 def test_replay_takes_recorded_moves_and_reports_the_rest():

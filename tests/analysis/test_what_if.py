@@ -129,3 +129,10 @@ def test_what_if_flags_wrong_way_collateral_as_a_full_run_does(model):
     flags = riskengine.WhatIf(held, model).margin()["a"].wrong_way
     assert flags
     assert flags == riskengine.compute_margin(held, model)["a"].wrong_way
+
+
+def test_what_was_assumed_about_trades_is_a_warning(model, tmp_path, caplog):
+    (tmp_path / "trades.csv").write_text("symbol,quantity,right,days,delta\nAAA,-5,P,30,25\n")
+    riskengine.WhatIf(BOOK, model).trade(tmp_path / "trades.csv", "a")
+    (warning,) = caplog.messages
+    assert "write -25 for the 25-delta put" in warning

@@ -177,3 +177,16 @@ def test_search(client, text, first):
 )
 def test_search_that_finds_nothing(client, text):
     assert ask(client, "symbols", text=text)["matches"] == []
+
+
+def test_what_the_reader_assumed_about_rows_is_in_the_answer_and_not_logged(client, caplog):
+    put = {"symbol": "AAA", "quantity": -5, "right": "P", "days": 30, "delta": 25}
+    for _ in range(2):  # the second time, the book is one that was kept
+        (warning,) = ask(client, "margin", positions=[put])["warnings"]
+        assert warning["kind"] == "put-delta"
+    for route in ("what-if", "explain", "stress"):
+        (warning,) = ask(client, route, positions=BOOK, trades=[put])["warnings"]
+        assert warning["message"].startswith("trades")
+    ask(client, "stress", positions=[put])
+    assert not [record for record in caplog.records if record.name.startswith("riskengine")]
+    assert "warnings" not in ask(client, "margin", positions=[put | {"delta": -25}])

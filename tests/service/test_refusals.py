@@ -11,6 +11,7 @@ from starlette.datastructures import Headers
 from riskengine import InputError
 from riskengine.service import answers
 from riskengine.service.access import Access
+from riskengine.service.desk import Desk
 from tests.serving import BEARER, TOKEN
 
 GOOD = {"symbol": "AAA", "quantity": 10}
@@ -123,6 +124,34 @@ def test_limits(locked):
     assert status("books", content="symbol,quantity\n" + "AAA,1\n" * 500) == 422
     packed = gzip.compress(b"symbol,quantity\nAAA,1" + b" " * 200_000)
     assert "unpacks to" in locked.post("/v1/books", headers=BEARER, content=packed).text
+
+
+def test_a_grid_beside_shocks_is_refused_and_not_ignored(client):
+    shocks = [{"name": "fall", "symbol": "AAA", "move": -0.1}]
+    question = {"positions": [GOOD], "shocks": shocks, "vols": [0.5]}
+    assert refusal(client.post("/v1/stress", json=question))[0] == 422
+
+
+def test_a_stress_too_large_for_memory_is_refused_before_any_work(client, model, monkeypatch):
+    def stress(**question):
+        return client.post("/v1/stress", json={"positions": firm} | question)
+
+    firm = [GOOD | {"account": str(i)} for i in range(400)]
+    shocks = [{"Name": f"day {i}", "symbol": "AAA", "move": -0.1} for i in range(2501)]
+    steps = [i / 100 for i in range(51)]
+    assert stress(prices=steps, vols=steps, account="7").is_success
+    monkeypatch.setattr(answers, "MOST_SHOCKED_MOVES", 2501 * len(model.factors.owners))
+    assert stress(shocks=shocks, account="7").is_success
+
+    monkeypatch.delattr(Desk, "what_if")
+    for question in (
+        {"prices": steps, "vols": steps},
+        {"shocks": shocks},
+        {"shocks": shocks[:1251], "trades": ["1 BBB"]},
+    ):
+        response = stress(**question)
+        assert response.status_code == 413 and "the limit is 1,000,000" in response.text
+    assert refusal(stress(shocks=shocks * 2, account="7"))[:2] == (413, "shocks")
 
 
 @pytest.mark.parametrize(
