@@ -13,6 +13,7 @@ from riskengine.calibration.dividends import dividend_arrays
 from riskengine.calibration.funding import Funding
 from riskengine.calibration.marks import expiry_years
 from riskengine.calibration.quote_days import QuoteDays
+from riskengine.calibration.quote_vols import PROBLEMS, Problem
 from riskengine.calibration.surfaces import Surfaces
 from riskengine.errors import InputError
 from riskengine.market.source import MarketSource
@@ -24,7 +25,8 @@ from riskengine.studies.quoted import checked_names, quote_date, quoted_names
 from riskengine.studies.result import Study
 
 TENORS = np.array([30, 60, 91, 182, 365])
-_NOT_A_PLAIN_PRICE = ("adjusted contract", "not a plain option on its underlying")
+# An option that expired that day has only its last trade, which nobody can deal on any more.
+_NOT_COMPARABLE = [PROBLEMS[p] for p in (Problem.EXPIRED, Problem.ADJUSTED, Problem.FOREIGN)]
 
 
 def smile_study(
@@ -51,7 +53,7 @@ def smile_study(
     funding = Funding(curve, *dividend_arrays(schedules, pd.Index([symbol]), date))
     expiries, density = _expiries(surfaces, funding, date)
     marked = surfaces.quotes[surfaces.quotes["mark_source"] != "smile"]
-    arbitrage = quote_breaches(marked[~marked["problem"].isin(_NOT_A_PLAIN_PRICE)])
+    arbitrage = quote_breaches(marked[~marked["problem"].isin(_NOT_COMPARABLE)])
     two_sided = (marked["bid"].notna() & marked["ask"].notna()).any()
     tenors = _tenors(surfaces, symbol)
     vix = source.read("closes", date, date, ["VIX"] if symbol == "SPX" else [])["close"]

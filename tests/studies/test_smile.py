@@ -68,6 +68,13 @@ def test_a_put_dearer_than_the_one_above_it_is_a_vertical_breach():
     assert vertical["size"].tolist() == pytest.approx([0.06])
 
 
+def test_last_trades_of_options_that_expired_that_day_are_no_arbitrage():
+    chain = planted.chain(vol=flat(0.3))
+    puts = chain[(chain["expiry"] == planted.day(91)) & (chain["right"] == "P")].iloc[-3:]
+    expired = puts.assign(expiry=planted.day(0), bid=[9, 30, 11], ask=[9.1, 30.1, 11.1])
+    assert study(pd.concat([chain, expired]))["arbitrage"].empty
+
+
 def test_total_variance_that_falls_is_a_calendar_breach():
     chain = planted.chain(tenors=(80, 90), vol=lambda k, years: 0 * k + (0.3, 0.25)[years > 0.23])
     breaches = study(chain)["expiries"]["calendar_breach"].tolist()
