@@ -111,6 +111,10 @@ def test_by_keyboard_alone_on_a_narrow_screen(client, model):
         tab_to("#find-hedges")
         keys.press("Enter")
         expect(page.locator("#hedges")).to_contain_text("Cuts margin")
+        (hedge,) = riskengine.WhatIf(pd.DataFrame(rows), model).hedges().accounts
+        said = page.inner_text("#hedges")
+        assert f"${abs(hedge.trades['premium'].sum()):,.0f} of cash" in said
+        assert ("assumed spread" in said) == (hedge.trades["cost_source"] == "assumed").any()
         tab_to("#add-hedges")
         keys.press("Enter")
         hedged = json.loads(downloaded(page, "#save-json"))
