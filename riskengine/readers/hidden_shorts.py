@@ -15,6 +15,7 @@ _SHORT = r"(short|sell|sold|sell short|short sell|short sale|sell to open|sto)"
 _LONG = r"(long|buy|bought|buy to open|bto|cash|margin)"  # the last two are kinds of account
 _SIDE = f"^({_SHORT}|{_LONG}|[lbs]|-*)$"
 _SIZE = "(qty|quantity|pos|position|shares|contracts|units)s?"
+_VALUE = "(market|mkt|position|current)?(value|val)(usd)?|mv"
 _OF_SIDES = "short|side|direction|sell|sign"
 _OF_TIME = "term|period|duration|horizon"  # tax lots, too, are long or short
 
@@ -42,7 +43,22 @@ def with_shorts(grid: Grid, found: Found, spare: list[Cells]) -> Found:
             grid.refuse(is_short, cells, cause)
         grid.note_meaning(cells, "the side, long or short")
         return found | {"side": Cells.of_texts(cells.label, np.where(is_short, "short", "long"))}
+    if not found["side"]:
+        _note_negative_values(grid, found, spare)
     return found
+
+
+def _note_negative_values(grid: Grid, found: Found, spare: list[Cells]) -> None:
+    """Only a doubt, since a long future or swap can be worth less than nothing too."""
+    for cells in spare:
+        if re.fullmatch(_VALUE, key(cells.label)) and _negative(grid, cells).any():
+            if not _negative(grid, found["quantity"], found["notional"]).any():
+                grid.origin.notice(
+                    "unused-column",
+                    f"column {cells.label} has negative values beside quantities with no minus "
+                    "sign, which count as long; sign the shorts",
+                )
+            return
 
 
 def may_hide_shorts(grid: Grid, *quantity: str) -> bool:

@@ -242,3 +242,9 @@ def test_inspect_sums_up_a_long_list_of_skipped_rows(cli, tmp_path):
     (path := tmp_path / "p.csv").write_text("symbol,quantity\nAA,1\n" + "Total,1\n" * 500)
     shown = cli("inspect", "positions", path).stdout
     assert "3, 4, 5" in shown and "470 more" in shown and len(shown.splitlines()) < 20
+
+
+@pytest.mark.parametrize(("quantity", "doubted"), [(2, True), (-2, False)])
+def test_a_short_shown_only_by_its_value_is_doubted(read, quantity, doubted):
+    found = read("positions", f"Symbol,Quantity,Market Value\nAA,{quantity},(90)\nBB,3,120\n")
+    assert any("sign the shorts" in notice.message for notice in found.notices) == doubted
