@@ -21,3 +21,8 @@ def conditional_moves(
     expected = sd * (correlations @ np.linalg.solve(among, moves / sd[shocked]))
     expected[shocked] = moves
     return np.asarray(expected)
+
+
+def distance(among: NDArray[np.float64], z: NDArray[np.float64]) -> float:
+    """Mahalanobis distance of moves ``z``, in standard deviations, with correlations ``among``."""
+    return float(np.sqrt(z @ np.linalg.solve(among + _RIDGE * np.eye(len(z)), z)))

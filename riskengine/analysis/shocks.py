@@ -18,12 +18,17 @@ from riskengine.errors import InputError
 from riskengine.instruments.symbols import canonical_ticker
 from riskengine.margin.book import Book
 from riskengine.model.risk_model import RiskModel
+from riskengine.notices import Notice
 from riskengine.readers import Source, read_columns, read_grid
 from riskengine.readers.headers import Vocabulary
 from riskengine.settings.reading import ReadingSettings
+from scenarios.stress import distance
 
 # A shock to rates beyond this was meant in percent or in basis points.
 _LARGEST_ABSOLUTE = 0.2
+# In Mahalanobis distance. Opposite moves of two factors pass it at a correlation of about 0.9.
+_MOST_STRAIN = 3
+_CONFLICT = "pulls apart factors that move together, so the moves that follow it mean little."
 Factor = tuple[str, str]
 
 
@@ -101,8 +106,8 @@ def _refuse_stray_vols(source: Source, reading: ReadingSettings, file: str) -> N
             grid.refuse(stray, cells, "is read only under the heading factor; rename the column")
 
 
-def named_shocks(source: Source, model: RiskModel) -> Stresses:
-    """Every factor's move under each name in a table of shocks."""
+def named_shocks(source: Source, model: RiskModel) -> tuple[Stresses, tuple[Notice, ...]]:
+    """Every factor's move under each name in a table of shocks, and which names conflict."""
     file, owners = _file(source), set(model.factors.owners.tolist())
     shocks: dict[str, dict[Factor, float]] = {}
     for row in records(read_shocks(source, model.settings.reading)):
@@ -115,7 +120,20 @@ def named_shocks(source: Source, model: RiskModel) -> Stresses:
         except InputError as error:
             raise InputError(error.cause, file, row["row"], error.column or "factor") from None
     moves = np.column_stack([following(own, model.factors, model) for own in shocks.values()])
-    return Stresses(tuple(shocks), moves, model.factors)
+    conflicts = tuple(
+        Notice("", "conflicting-shocks", f"{name!r} {_CONFLICT}")
+        for name, own in shocks.items()
+        if _is_conflicting(own, model.factors)
+    )
+    return Stresses(tuple(shocks), moves, model.factors), conflicts
+
+
+def _is_conflicting(given: dict[Factor, float], factors: FactorModel) -> bool:
+    """Whether the moves are far less likely together than if they were independent."""
+    rows = np.array([factors.row(*factor) for factor in given])
+    z = np.array(list(given.values())) / factors.sd[rows]
+    joint = distance(factors.correlation.columns(rows)[rows], z)
+    return bool(joint > _MOST_STRAIN * np.linalg.norm(z))
 
 
 def following(given: dict[Factor, float], factors: FactorModel, model: RiskModel) -> Float64Array:

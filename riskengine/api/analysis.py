@@ -108,9 +108,9 @@ class WhatIf:
 
         All that a shock does not name moves as the correlations expect.
         """
-        stresses = named_shocks(shocks, self.model)
+        stresses, notices = named_shocks(shocks, self.model)
         portfolio, margins = self._after(trades, account)
-        return Findings(margins, stress_results(portfolio.book, self.model, stresses))
+        return Findings(margins, stress_results(portfolio.book, self.model, stresses), notices)
 
     def replay(
         self,

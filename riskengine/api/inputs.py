@@ -72,6 +72,7 @@ def positions_reading(positions: Table, settings: Settings | None) -> Reading:
     """The table with its reader's notices, which are also logged as warnings."""
     source = positions if isinstance(positions, pd.DataFrame) else Path(positions)
     reading = read_table("positions", source, (settings or Settings()).reading)
-    for notice in reading.notices:
+    # A program may start from an empty book on purpose, where an empty file is likely a mistake.
+    for notice in reading.notices if isinstance(source, Path) or len(source) else ():
         logging.getLogger("riskengine").warning(notice.message)
     return reading

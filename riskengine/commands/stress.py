@@ -91,5 +91,5 @@ def _show_stresses(context: Context, found: "Findings[StressResults]") -> None:
             rows.append([analysis.titled(margin), name, named, *figures])
     headings = ["Account", "Stress", "Largest parts", "P&L", "Initial margin"]
     show_table(context, f"Stresses of the books of {found.margins.date}", headings, rows, 3)
-    show_notices(context, "Filled in", found.notices)
+    show_notices(context, "Notices", found.notices)
     show_omissions(context, found.margins)

@@ -117,3 +117,14 @@ def test_replay_takes_recorded_vols():
     expected = book.stress_grid(prices=[move], vols=[0.25])["a"].pnl.item()
     assert found["a"].pnl == {"2026-03-04": pytest.approx(expected, rel=0.05)}
     assert not found.notices
+
+
+def test_shocks_that_pull_twins_apart_are_named(model):
+    moves = {"apart": (-0.1, 0.1), "together": (-0.1, -0.1), "still": (0, 0)}
+    shocks = [
+        {"name": name, "symbol": symbol, "move": move}
+        for name, pair in moves.items()
+        for symbol, move in zip(("GOOG", "GOOGL"), pair, strict=True)
+    ]
+    (notice,) = riskengine.WhatIf(markets.book(a={"AAA": 1}), model).shocks(shocks).notices
+    assert (notice.kind, notice.message[:7]) == ("conflicting-shocks", "'apart'")
