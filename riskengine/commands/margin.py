@@ -8,6 +8,7 @@ import typer
 from riskengine.commands import options
 from riskengine.commands.context import Context, command
 from riskengine.commands.show import dollars, show_margins, show_omissions, show_table
+from riskengine.compile_cache import load_kernels_without_compiler
 from riskengine.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def margin(
     from riskengine.api.margins import compare_rules, compute_margin
     from riskengine.margin.array_file import RiskArrays
 
+    load_kernels_without_compiler()
     given = store or arrays
     if given is None or (store and arrays):
         raise InputError("give either --store or --arrays")

@@ -43,7 +43,8 @@ class Listing:
 
     def _keys(self, options: pd.DataFrame, at_open: BoolArray) -> IntArray:
         """One integer for each contract; -1 for one that no exchange could list."""
-        name = self._underlyings.get_indexer(pd.Index(options["underlying"]))
+        code, names = options["underlying"].array.factorize()
+        name = np.append(self._underlyings.get_indexer(pd.Index(names)), -1)[code]
         expiry = as_days(options["expiry"]).astype(np.int64)
         thousandths = options["strike"].to_numpy() * 1000
         listable = (

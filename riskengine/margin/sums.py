@@ -87,7 +87,7 @@ def add_regimes(
     Returns each row's mean loss in its worst ``tail`` scenarios, while the row is still in cache.
     """
     by_price32, shuffled32 = by_price.astype(np.uint32), shuffled.astype(np.uint32)
-    shortfalls, scratch = np.empty(len(account)), np.empty(pnl.shape[1])
+    shortfalls, scratch = np.zeros(len(account)), np.empty(pnl.shape[1])
     for a in range(len(account)):
         values = pnl[a]
         drawn, correlated = totals[0, account[a]], totals[1, account[a]]
@@ -97,8 +97,9 @@ def add_regimes(
         for s in range(len(values)):
             correlated[s] += values[by_price32[s]]
             independent[s] += values[shuffled32[s]]
-        shortfalls[a] = _lowest(values, tail, scratch).mean()
-    return -shortfalls
+        for loss in _lowest(values, tail, scratch):  # with mean(), loading would import scipy
+            shortfalls[a] -= loss
+    return shortfalls / tail
 
 
 @numba.njit(cache=True, nogil=True)

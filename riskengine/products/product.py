@@ -157,5 +157,7 @@ def first_problem(*checks: tuple[BoolArray | pd.Series, str | pd.Series]) -> np.
 
 def with_columns(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
     """``assign``, several times as fast for many columns."""
-    added = pd.DataFrame(columns, frame.index, copy=False)
-    return pd.concat([frame.drop(columns=[c for c in columns if c in frame]), added], axis=1)
+    # A copy joins the columns into a few blocks, and on a few rows each block is what costs.
+    added = pd.DataFrame(columns, frame.index, copy=len(frame) < 1000)
+    replaced = [name for name in columns if name in frame]
+    return pd.concat([frame.drop(columns=replaced) if replaced else frame, added], axis=1)

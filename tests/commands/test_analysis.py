@@ -53,7 +53,7 @@ def test_a_new_process_agrees_and_starts_without_the_slow_imports(ask, folder):
     words = ["what-if", folder / "book.csv", "--store", folder / "store", *more]
     done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
     assert json.loads(done.stdout) == expected
-    slow = {"sklearn", "dask", "plotly", "fastapi", "exchange_calendars", "scipy.optimize"}
+    slow = {"sklearn", "dask", "plotly", "fastapi", "exchange_calendars", "scipy.linalg"}
     assert not slow & set(done.stderr.split())
 
 
