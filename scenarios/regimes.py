@@ -37,8 +37,8 @@ def _radix_order(bits: NDArray[np.int32]) -> NDArray[np.int64]:
             firsts[digit, (key >> _DIGIT * digit & mask) + 1] += 1
     for digit in range(3):
         first = firsts[digit]
-        for bucket in range(mask):  # a kernel with np.cumsum in it imports scipy when it loads
-            first[bucket + 1] += first[bucket]
+        for j in range(mask):  # a kernel with np.cumsum in it imports scipy when it loads
+            first[j + 1] += first[j]
         for key in keys:
             bucket = key >> 31 + _DIGIT * digit & mask
             spare[np.uint64(first[bucket])] = key
