@@ -30,11 +30,11 @@ def random_options():
     return make
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def quantlib_options():
     """Each option in QuantLib, with the best engine that it has for those terms."""
     today, days = ql.Date(2, 1, 2026), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
+    ql.Settings.instance().evaluationDate = today  # a global, which other tests move
 
     def flat(rate):
         return ql.YieldTermStructureHandle(ql.FlatForward(today, rate, days))
